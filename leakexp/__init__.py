@@ -1,0 +1,1 @@
+"""Find leaks in water distribution networks."""

@@ -1,0 +1,1 @@
+"""Heads and flows: laws, schedules, solvers and their derivatives."""

@@ -1,0 +1,1 @@
+"""Compiled code. Every value that differs between scenarios is a vector of lanes."""

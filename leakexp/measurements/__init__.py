@@ -1,0 +1,1 @@
+"""Sensors and their readings, from files or simulated."""

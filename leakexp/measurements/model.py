@@ -1,0 +1,77 @@
+"""Sensors and readings. Simulated and measured data are this same type, in SI units."""
+
+from dataclasses import dataclass, field, replace
+from datetime import datetime
+from typing import Literal
+
+import numpy as np
+
+from leakexp.arrays import Floats, Indices
+from leakexp.errors import InputError
+from leakexp.hydraulics.schedule import Schedule
+from leakexp.network.model import Network
+
+SensorKind = Literal["pressure", "head", "flow", "level", "demand"]
+
+
+@dataclass(frozen=True)
+class Sensor:
+    """Pressure, head and level are in m; flow and demand in m³/s.
+
+    ``sigma`` is the standard deviation of one reading, where known. ``elevation`` is the datum of
+    a pressure or a level, where it is not the node's own.
+    """
+
+    id: str
+    kind: SensorKind
+    element: str
+    sigma: float | None = None
+    elevation: float | None = None
+
+    @property
+    def reads_flow(self) -> bool:
+        return self.kind in ("flow", "demand")
+
+    def position(self, network: Network) -> int:
+        """The index of the sensor's link (flow) or node (every other kind)."""
+        find = {"flow": network.links, "demand": network.junctions}.get(self.kind, network.nodes)
+        index = int(find([self.element], f"sensor {self.id!r}")[0])
+        if self.kind == "level" and index < network.junction_count:
+            raise InputError(f"sensor {self.id!r}: a level needs a tank, not {self.element!r}.")
+        return index
+
+    def datum(self, network: Network) -> float:
+        """What is taken from a head to give this sensor's reading."""
+        if self.kind not in ("pressure", "level"):
+            return 0.0
+        if self.elevation is not None:
+            return self.elevation
+        return float(network.elevation[self.position(network)])
+
+
+@dataclass(frozen=True, eq=False)
+class Measurements:
+    """One recording: ``values[time, sensor]``, NaN where a sensor has no reading.
+
+    ``times`` rise strictly, in seconds on the schedule's clock. ``origin`` is the local date and
+    time at second 0, for a recording with timestamps. ``baseline`` was recorded before the leak.
+    """
+
+    name: str
+    sensors: tuple[Sensor, ...]
+    times: Floats
+    values: Floats
+    schedule: Schedule = field(default_factory=Schedule)
+    origin: datetime | None = None
+    baseline: "Measurements | None" = None
+
+    def __post_init__(self) -> None:
+        if self.values.shape != (len(self.times), len(self.sensors)):
+            raise InputError(f"{self.name}: values need a row per time and a column per sensor.")
+        if not len(self.times) or (np.diff(self.times) <= 0).any():
+            raise InputError(f"{self.name}: needs at least one time, and times that increase.")
+
+    def select(self, columns: Indices) -> "Measurements":
+        """The same recording from some of its sensors."""
+        sensors = tuple(self.sensors[column] for column in columns)
+        return replace(self, sensors=sensors, values=self.values[:, columns])

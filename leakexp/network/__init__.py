@@ -1,0 +1,1 @@
+"""Networks as immutable SI arrays, and where they come from."""

@@ -1,0 +1,1 @@
+"""Searches over junction and leak size, behind one batched objective."""

@@ -1,0 +1,1 @@
+"""Choosing the manoeuvre and the loggers."""

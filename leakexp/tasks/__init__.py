@@ -1,0 +1,1 @@
+"""One file per task, joining the library's parts."""
