@@ -27,8 +27,12 @@ def read_network(path: str | os.PathLike[str] | Any) -> Network:
     Raises `InputError` with the file, the line and the cause if EPANET 2.3 refuses the model.
     """
     if isinstance(path, str | os.PathLike):
-        return parse_network(decode(read_bytes(path)), Path(path).name)
+        return parse_network(read_model_text(path), Path(path).name)
     return _from_wntr(path)
+
+
+def read_model_text(path: str | os.PathLike[str]) -> str:
+    return decode(read_bytes(path))
 
 
 def as_network(network: Network | Any) -> Network:
