@@ -3,9 +3,10 @@
 import codecs
 import os
 import re
+import unicodedata
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from leakexp.errors import InputError
@@ -13,12 +14,16 @@ from leakexp.errors import InputError
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 # Windows-1252 differs from Latin-1 in this range, and leaves five of its bytes undefined.
 _WINDOWS = {code: bytes([code]).decode("cp1252", "ignore") or chr(code) for code in range(128, 160)}
+# Accents come singly, or in pairs inside a word; Chinese characters in runs, or standing alone.
+_CHINESE = (
+    (re.compile(rb"[\xa1-\xfe]{4}"), "gbk"),
+    (re.compile(rb"(?<![A-Za-z\xa1-\xfe])[\xb0-\xf7][\xa1-\xfe](?![A-Za-z])"), "gb2312"),
+)
 
 
 def read_bytes(path: str | os.PathLike[str]) -> bytes:
@@ -34,9 +39,9 @@ def read_bytes(path: str | os.PathLike[str]) -> bytes:
 
 
 def decode(data: bytes) -> str:
-    """Text with plain newlines, from UTF-8, UTF-16, UTF-32, GB2312 or Windows-1252."""
+    """Text with plain newlines, from UTF-8, UTF-16, UTF-32, GBK or Windows-1252."""
     text = _characters(data).replace("\0", "").replace("\ufeff", "").replace("\x1a", "")
-    return re.sub(r"\r+\n|\r", "\n", text)
+    return unicodedata.normalize("NFC", re.sub(r"\r+\n|\r", "\n", text))
 
 
 def _characters(data: bytes) -> str:
@@ -47,13 +52,22 @@ def _characters(data: bytes) -> str:
     if head.count(0) > len(head) // 4:
         little = data[1:2000:2].count(0) >= data[0:2000:2].count(0)
         return data.decode("utf-16-le" if little else "utf-16-be", "ignore")
-    # Accents come singly or in pairs; two Chinese characters make a run of four high bytes.
-    for encoding in ("utf-8", "gb2312") if re.search(rb"[\xa1-\xfe]{4}", data) else ("utf-8",):
-        try:
-            return data.decode(encoding)
-        except UnicodeDecodeError:
-            continue
-    return data.decode("latin-1").translate(_WINDOWS)
+    with suppress(UnicodeDecodeError):
+        return data.decode("utf-8")
+    data = data.removeprefix(codecs.BOM_UTF8)
+    for sign, encoding in _CHINESE:
+        if sign.search(data):
+            with suppress(UnicodeDecodeError):
+                return data.decode(encoding)
+    # Line by line, since a file that has been through two editors may hold both encodings.
+    return "".join(map(_western, data.splitlines(keepends=True)))
+
+
+def _western(line: bytes) -> str:
+    try:
+        return line.decode("utf-8")
+    except UnicodeDecodeError:
+        return line.decode("latin-1").translate(_WINDOWS)
 
 
 @contextmanager

@@ -42,7 +42,7 @@ def has_coordinates(network: Network) -> bool:
 def _placed(network: Network) -> Mask:
     """The nodes whose coordinates can be used: at least half of them, or none."""
     points = network.coordinates
-    placed = np.isfinite(points).all(axis=1)
+    placed: Mask = np.isfinite(points[:, 0]) & np.isfinite(points[:, 1])
     # Exporters write 0 0 for "unknown". That shows when it is repeated or far from the rest.
     at_origin = (points == 0).all(axis=1)
     rest = points[placed & ~at_origin]

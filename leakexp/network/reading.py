@@ -1,7 +1,9 @@
 """Reading an EPANET model. EPANET itself parses it, so that it means what it means there."""
 
+import copy
 import os
 import tempfile
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -9,13 +11,20 @@ import numpy as np
 from epanet_plus import EpanetConstants as EN
 
 from leakexp.arrays import Floats, Indices
-from leakexp.errors import InputError, listing
+from leakexp.errors import InputError, listing, warn
 from leakexp.files import decode, read_bytes
 from leakexp.network.graph import unsupplied
 from leakexp.network.model import LinkKind, Network, PressureDemand, Pump, Tank
+from leakexp.network.rows import check_rows, rows
 from leakexp.network.toolkit import CUBIC_FOOT, FOOT, Project, open_project
 
+LARGEST_FILE = 500_000_000  # bytes; a town of a million junctions takes a quarter of this
 _FORMULAS: Any = ("hazen_williams", "darcy_weisbach", "chezy_manning")
+_USUAL_ROUGHNESS = {
+    "hazen_williams": (10, 1000),
+    "darcy_weisbach": (0, 0.025),
+    "chezy_manning": (0, 0.1),
+}
 _WATER_VISCOSITY = 1.1e-5 * FOOT**2
 _LIFT_PER_HORSEPOWER = 8.814 * FOOT * CUBIC_FOOT
 _KILOWATTS_PER_HORSEPOWER = 0.7457
@@ -32,6 +41,13 @@ def read_network(path: str | os.PathLike[str] | Any) -> Network:
 
 
 def read_model_text(path: str | os.PathLike[str]) -> str:
+    try:
+        size = Path(path).expanduser().stat().st_size
+    except OSError:
+        size = 0  # reading says what is wrong
+    if size > LARGEST_FILE:
+        limit = f"{LARGEST_FILE / 1e6:.0f} MB"
+        raise InputError(f"{path} is {size / 1e6:,.0f} MB; a model may be up to {limit}.")
     return decode(read_bytes(path))
 
 
@@ -47,24 +63,54 @@ def _from_wntr(model: Any) -> Network:
 
     with tempfile.TemporaryDirectory(prefix="leakexp-") as folder:
         path = Path(folder, "model.inp")
-        wntr.network.write_inpfile(model, str(path))
+        try:
+            wntr.network.write_inpfile(copy.deepcopy(model), str(path))  # writing alters a model
+        except Exception as error:  # wntr's error types vary
+            raise InputError(f"wntr cannot write this model for EPANET: {error}") from error
         return parse_network(decode(path.read_bytes()), Path(model.name or "wntr model").name)
 
 
 def parse_network(text: str, name: str) -> Network:
     """The network that the text of an input file describes."""
-    if not any(line.lstrip().upper().startswith("[JUNC") for line in text.split("\n")):
+    if not any(row.section == "[JUNC" for row in rows(text)):
         reason = "has no [JUNCTIONS] section" if text.strip() else "is empty"
         raise InputError(f"{name} {reason}. An EPANET .inp file is needed (File > Export there).")
+    doubts = check_rows(text, name)
     with open_project(text, name) as project:
         network = _extract(project, text, name)
     if not network.junction_count:
         raise InputError(f"{name} has no junctions.")
-    islands = unsupplied(network)
-    if islands.size:
-        names = listing(network.node_ids[node] for node in islands)
-        raise InputError(f"{name}: no links join these junctions to a tank or reservoir: {names}.")
+    if islands := [network.node_ids[node] for node in unsupplied(network)]:
+        line = next(
+            r.number for r in rows(text) if (r.section, r.words[0]) == ("[JUNC", islands[0])
+        )
+        cause = "no links join these junctions to a tank or reservoir"
+        raise InputError(f"{name}, line {line}: {cause}: {listing(islands)}.")
+    for doubt in [*doubts, *_doubts(network, project.units.metric)]:
+        warn(doubt)
     return network
+
+
+def _doubts(network: Network, metric: bool) -> Iterator[str]:
+    """What EPANET runs without complaint, but hardly as the model's author meant."""
+    name, pipes = network.name, network.is_pipe
+    powered = [network.link_ids[link] for link, pump in network.pumps.items() if pump.exponent < 0]
+    if metric and powered:
+        yield (
+            f"{name}: in metric units this version of EPANET runs a constant-power pump at "
+            f"{1 / _KILOWATTS_PER_HORSEPOWER:.2f} times its POWER, and these results follow it: "
+            f"{listing(powered)}. Multiply POWER by {_KILOWATTS_PER_HORSEPOWER}, or give a curve."
+        )
+    if not pipes.any():
+        return
+    diameter, roughness = np.median([network.diameter[pipes], network.roughness[pipes]], axis=1)
+    if not 0.005 < diameter < 2.0:
+        unit = "millimetres" if metric else "inches"
+        yield f"{name}: the typical pipe is {diameter:.3g} m wide. Are the diameters in {unit}?"
+    low, high = _USUAL_ROUGHNESS[network.formula]
+    if not low < roughness < high:
+        formula = network.formula.replace("_", "-").title()
+        yield f"{name}: the pipes' roughness does not suit {formula}. Check the HEADLOSS option."
 
 
 def _extract(project: Project, text: str, name: str) -> Network:

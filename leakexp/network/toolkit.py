@@ -12,15 +12,23 @@ from epanet_plus import EpanetAPI
 from epanet_plus import EpanetConstants as EN
 
 from leakexp.errors import InputError
+from leakexp.network.rows import MOST_WORDS, Row, is_readable, rows
 
 FOOT = 0.3048
 CUBIC_FOOT = 0.028317  # EPANET's rounding, which its head-loss constants assume
 _PER_CUBIC_FOOT = (1, 448.831, 0.64632, 0.5382, 1.9837, 28.317, 1699, 2.4466, 101.94, 2446.6)
 _PSI_PER_FOOT = 0.4333
 _LONGEST_ID = 31  # bytes
-_TOKEN = re.compile(r'"[^"]*"|\S+')
-# These make EPANET read or write files of the model's choosing.
-_NAMES_A_FILE = {"[OPTI": re.compile(r"\s*HYDR", re.I), "[REPO": re.compile(r"\s*FILE", re.I)}
+# Where to look for the ID in an error that EPANET raises once the whole file is read.
+_SECTION_OF_FAULT = {
+    "225": ("[TANK",),
+    "226": ("[PUMP",),
+    "227": ("[PUMP",),
+    "230": ("[CURV",),
+    "231": ("[CURV",),
+    "232": ("[PATT",),
+    "234": ("[JUNC", "[RESE", "[TANK"),
+}
 
 
 @dataclass(frozen=True)
@@ -59,7 +67,7 @@ def open_project(text: str, name: str) -> Iterator[Project]:
             except RuntimeError as error:
                 api.close()  # flushes the report, which alone holds the details
                 details = report.read_text("utf-8", "replace") if report.exists() else ""
-                raise InputError(_explain(details, str(error), lines, name)) from None
+                raise InputError(_explain(details, str(error), text, name)) from None
             api.setreport("MESSAGES NO")
             try:
                 yield Project(api, _units(api), {alias: id_ for id_, alias in aliases.items()})
@@ -70,62 +78,59 @@ def open_project(text: str, name: str) -> Iterator[Project]:
 
 
 def _for_epanet(text: str) -> tuple[list[str], dict[str, str]]:
-    """The same lines, without what EPANET trips on: long comments and long accented IDs."""
+    """The same lines, without what EPANET trips on: comments, quotes and long accented IDs."""
     aliases: dict[str, str] = {}
 
-    def shorten(match: re.Match[str]) -> str:
-        token = match.group().strip('"')
-        if len(token) <= _LONGEST_ID < len(token.encode()):
-            return aliases.setdefault(token, f"~long{len(aliases)}~")
-        return match.group()
+    def plain(word: str) -> str:
+        # After a quoted word EPANET loses count, and may read on into the previous line.
+        if len(word) <= _LONGEST_ID and (" " in word or len(word.encode()) > _LONGEST_ID):
+            return aliases.setdefault(word, f"~long{len(aliases)}~")
+        return word.replace(" ", "_") or "*"
 
-    lines, section = [], ""
-    for line in text.split("\n"):
-        line = line.partition(";")[0].strip()
-        if line.startswith("["):
-            section = line[:5].upper()
-        elif section == "[TITL" or (
-            section in _NAMES_A_FILE and _NAMES_A_FILE[section].match(line)
-        ):
-            line = ""
-        if not line.isascii():
-            line = _TOKEN.sub(shorten, line.replace("\xa0", " "))
-        lines.append(line)
+    lines = [""] * (text.count("\n") + 1)
+    for row in filter(is_readable, rows(text)):
+        words = row.words[:MOST_WORDS]
+        line = " ".join(words)
+        if not line.isascii() or line.split() != words:
+            line = " ".join(map(plain, words))
+        lines[row.number - 1] = words[0][:_LONGEST_ID] if row.is_heading else line
     return lines, aliases
 
 
-def _explain(report: str, summary: str, lines: list[str], name: str) -> str:
-    faults = re.findall(r"Error (\d+): *(.*)\n(.*)", report + "\n")
-    faults = [fault for fault in faults if fault[0] not in ("200", "110")]
+def _explain(report: str, summary: str, text: str, name: str) -> str:
+    faults = re.findall(r"Error (\d+): *(.*)\n(?=(.*))", report + "\n")
+    faults = [fault for fault in faults if fault[0] not in ("200", "110", "233")]
     if not faults:
         return f"{name}: {summary.partition(': ')[2] or summary}."
-    _, cause, quoted = faults[0]
+    code, cause, quoted = faults[0]
     cause = re.sub(r"^Error \d+: *|: section contents ignored\.$", "", cause.strip()).rstrip(":.")
-    more = f" ({len(faults) - 1} more faults follow.)" if len(faults) > 1 else ""
-    number = _line_of(cause, quoted.split(), lines)
-    if number is None:
-        return f"{name}: {cause}.{more}"
-    return f"{name}, line {number + 1}: {cause}: {' '.join(lines[number].split())[:120]!r}.{more}"
+    more = f" (The first of {len(faults)} faults.)" if len(faults) > 1 else ""
+    lines, aliases = _for_epanet(text)
+    known = {row.number: row for row in rows(text)}
+    as_read = [row._replace(words=lines[row.number - 1].split(" ")) for row in known.values()]
+    row = _row_at_fault(code, cause, quoted.strip().split(" "), as_read)
+    cause = " ".join(cause.split())
+    for id_, alias in aliases.items():
+        cause = cause.replace(alias, id_)
+    return (known[row.number].says(name, cause) if row else f"{name}: {cause}.") + more
 
 
-def _line_of(cause: str, quoted: list[str], lines: list[str]) -> int | None:
+def _row_at_fault(code: str, cause: str, quoted: list[str], candidates: list[Row]) -> Row | None:
     """EPANET quotes a faulty line but gives no number; after reading, it gives only an ID."""
-    named = re.search(r"in (\[\w+\]) section", cause)
-    wanted = named.group(1)[:5] if named else "[CURV" if "curve" in cause else ""
-    if "pump" in cause and not named:
-        wanted = "[PUMP"
-    exact, by_id, section = [], [], ""
-    for number, line in enumerate(lines):
-        section = line[:5].upper() if line.startswith("[") else section
-        words = line.split()
-        if words and wanted in ("", section):
-            if words == quoted:
-                exact.append(number)
-            elif words[0] == cause.split()[-1]:
-                by_id.append(number)
-    if exact:
-        return exact[min(1, len(exact) - 1)] if "duplicate" in cause else exact[0]
-    return by_id[0] if by_id else None
+    if named := re.search(r"in (\[\w{4})\w*\] section", cause):
+        candidates = [row for row in candidates if row.section == named.group(1)]
+    elif code in _SECTION_OF_FAULT:
+        last = cause.split()[-1]
+        section = _SECTION_OF_FAULT[code]
+        return next((r for r in candidates if r.section in section and r.words[0] == last), None)
+    elif named := re.search(r"Rule (\S+)$", cause):
+        starts = (row.number for row in candidates if row.words[1:] == [named.group(1)])
+        start = next(starts, 0)
+        candidates = [row for row in candidates if row.section == "[RULE" and row.number >= start]
+    same = [row for row in candidates if row.words == quoted]
+    if not same:
+        return None
+    return same[-1] if "duplicate" in cause else same[0]
 
 
 def _units(api: Any) -> Units:

@@ -1,6 +1,6 @@
 """A synthetic looped town, fed by gravity: lay out streets, choose pipes, size them to flow."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
@@ -55,7 +55,7 @@ def generate_town(junctions: int = 250, seed: int = 0) -> str:
     stretch = length[: len(inlets)] / pipes.length[: len(inlets)]
     places = np.vstack([points, points[inlets] + approaches * stretch[:, None]])
     ground = _LOWEST_GROUND + _RELIEF * (1 + np.tanh(_waves(points, 4000.0, random))) / 2
-    pipes = _Pipes(pipes.ends, length, pipes.roughness, pipes.is_main)
+    pipes = replace(pipes, length=length)
     return _input_text(seed, places - places.min(axis=0), ground, demand, pipes, diameter)
 
 
@@ -111,7 +111,8 @@ def _inlets(points: Floats, random: np.random.Generator) -> tuple[Indices, Float
     count = len(points)
     sources = round(count / _DISTRICT)
     if sources <= _MOST_ON_OUTSKIRTS:
-        sources = max(sources, min(1 + count // 60, random.integers(3, _MOST_ON_OUTSKIRTS + 1)))
+        usual = int(random.integers(3, _MOST_ON_OUTSKIRTS + 1))
+        sources = max(sources, min(1 + count // 60, usual))
         outwards = _directions(2 * np.pi * (np.arange(sources) / sources + random.random()))
         reach = points @ outwards.T - 0.5 * np.abs(points @ (outwards[:, ::-1] * (1, -1)).T)
         return reach.argmax(axis=0), outwards * random.uniform(250, 350, (sources, 1))
@@ -149,9 +150,9 @@ def _lay_pipes(
 
     feeds = np.column_stack([count + np.arange(len(inlets)), inlets])
     is_main = np.concatenate([np.ones(len(inlets), bool), is_main[laid]])
-    roughness = np.where(is_main, 125, 110) + random.integers(-20, 21, len(is_main))
+    roughness = np.where(is_main, 125.0, 110.0) + random.integers(-20, 21, len(is_main))
     length = np.concatenate([np.linalg.norm(approaches, axis=1), length[laid]])
-    pipes = _Pipes(np.vstack([feeds, streets[laid]]), np.ceil(length), roughness * 1.0, is_main)
+    pipes = _Pipes(np.vstack([feeds, streets[laid]]), np.ceil(length), roughness, is_main)
     return pipes, np.unique(nearest, return_inverse=True)[1]
 
 
