@@ -1,0 +1,94 @@
+"""Writing sensors, readings and manoeuvres in m, L/s and seconds."""
+
+import csv
+import math
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import get_args
+
+import numpy as np
+
+from leakexp.arrays import LITRE, Floats
+from leakexp.errors import InputError
+from leakexp.files import whole_file
+from leakexp.hydraulics.schedule import Quantity, Schedule
+from leakexp.measurements.files.format import FilePath
+from leakexp.measurements.files.stamps import like_excel_days
+from leakexp.measurements.model import Measurements, Sensor
+
+Cell = str | float | None
+
+
+def write_sensors(path: FilePath, sensors: Iterable[Sensor]) -> None:
+    rows: list[list[Cell]] = []
+    for sensor in sensors:
+        unit, factor = ("L/s", LITRE) if sensor.reads_flow else ("m", 1.0)
+        sigma = sensor.sigma / factor if sensor.sigma else None
+        rows.append([sensor.id, sensor.kind, sensor.element, unit, sigma, sensor.elevation])
+    _write(path, ["id", "kind", "element", "unit", "sigma", "elevation"], rows)
+
+
+def write_readings(path: FilePath, measurements: Measurements) -> None:
+    """The wide form, in seconds. The origin, the schedule and the baseline are not written."""
+    factors = [LITRE if sensor.reads_flow else 1.0 for sensor in measurements.sensors]
+    table = np.column_stack([measurements.times, measurements.values / factors])
+    header = [_time_heading(measurements.times), *(sensor.id for sensor in measurements.sensors)]
+    _write(path, header, (row.tolist() for row in table))
+
+
+def write_schedule(path: FilePath, schedule: Schedule) -> None:
+    """The valve law is not written."""
+    time = _time_heading(schedule.knots)
+    rows: list[dict[str, Cell]] = []
+    for move in schedule.manoeuvres:
+        kind, factor = ("node", LITRE) if move.quantity == "flow" else ("link", 1.0)
+        rows += [
+            {time: float(when), kind: move.element, move.quantity: value / factor}
+            for when, value in zip(move.times, move.values, strict=True)
+        ]
+    used = {name for row in rows for name in row} or {time, "link", "k"}
+    header = [name for name in (time, "link", "node", *get_args(Quantity)) if name in used]
+    _write(path, header, ([row.get(name) for name in header] for row in rows))
+
+
+def _time_heading(times: Floats) -> str:
+    mistakable = len(times) and (like_excel_days(times) or np.abs(times).max() > 1e9)
+    return "time (s)" if mistakable else "time"
+
+
+def _text(cell: Cell) -> str:
+    if isinstance(cell, str):
+        # The apostrophe keeps a spreadsheet from running the text as a formula.
+        return f"'{cell}" if cell.startswith(("=", "+", "-", "@", "'")) else cell
+    return "" if cell is None or math.isnan(cell) else f"{cell:.15g}"
+
+
+def _write(path: FilePath, header: Sequence[str], rows: Iterable[Sequence[Cell]]) -> None:
+    path = Path(path).expanduser()
+    try:
+        with whole_file(path) as partial:
+            save = _save_workbook if path.suffix.casefold() == ".xlsx" else _save_text
+            save(partial, header, rows)
+    except OSError as error:
+        raise InputError(f"{path} cannot be written: {error.strerror}.") from None
+
+
+def _save_text(path: Path, header: Sequence[str], rows: Iterable[Sequence[Cell]]) -> None:
+    with path.open("w", encoding="utf-8", newline="") as file:
+        writer = csv.writer(file, lineterminator="\n")
+        writer.writerow(map(_text, header))
+        writer.writerows(map(_text, row) for row in rows)
+
+
+def _save_workbook(path: Path, header: Sequence[str], rows: Iterable[Sequence[Cell]]) -> None:
+    import openpyxl
+
+    book = openpyxl.Workbook()
+    for row in (header, *rows):
+        book.active.append(
+            [
+                _text(cell) if isinstance(cell, str) else cell if _text(cell) else None
+                for cell in row
+            ]
+        )
+    book.save(path)
