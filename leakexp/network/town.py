@@ -150,7 +150,8 @@ def _lay_pipes(
 
     feeds = np.column_stack([count + np.arange(len(inlets)), inlets])
     is_main = np.concatenate([np.ones(len(inlets), bool), is_main[laid]])
-    roughness = np.where(is_main, 125.0, 110.0) + random.integers(-20, 21, len(is_main))
+    roughness = np.where(is_main, 125.0, 110.0)
+    roughness += random.integers(-20, 21, len(is_main))
     length = np.concatenate([np.linalg.norm(approaches, axis=1), length[laid]])
     pipes = _Pipes(np.vstack([feeds, streets[laid]]), np.ceil(length), roughness, is_main)
     return pipes, np.unique(nearest, return_inverse=True)[1]
@@ -217,7 +218,10 @@ def _solve(
         conductance = 1 / (_EXPONENT * resistance * (np.abs(flow) + 1e-7) ** (_EXPONENT - 1))
         carried = flow * (1 - 1 / _EXPONENT)
         matrix = sparse.csc_array(incidence.T @ sparse.diags_array(conductance) @ incidence)
-        factor = splu(matrix, "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True})
+        # The factor is nearly a tree, so SuperLU's dense panels would only slow it down.
+        factor = splu(
+            matrix, "MMD_AT_PLUS_A", 0.0, relax=1, panel_size=1, options={"SymmetricMode": True}
+        )
         loss = factor.solve(demand - incidence.T @ carried)
         flow, before = carried + conductance * (incidence @ loss), flow
         if np.abs(flow - before).max() < 0.05 * LITRE:
