@@ -67,18 +67,17 @@ def _past_midnight(log: Log) -> Floats:
     if np.ptp(seconds) <= DAY / 2:
         return seconds
     for rows in log.members:
-        for ordered in (rows, rows[::-1]):
+        for ordered in (np.sort(rows), np.sort(rows)[::-1]):
             steps = np.diff(log.local[ordered])
             wraps = steps < -DAY / 2
-            if (steps[~wraps] >= 0).all() and (len(rows) > 2 or (steps <= DAY / 2).all()):
+            if (steps[~wraps] >= 0).all() and not (wraps.any() and steps.max() > DAY / 2):
                 seconds[ordered[1:]] += DAY * np.cumsum(wraps)
                 break
         else:
-            if len(rows) > 2:
-                raise InputError(
-                    f"{log.table.path}: times of day that are out of order and may pass midnight "
-                    "need dates."
-                )
+            raise InputError(
+                f"{log.table.path}: times of day that are out of order and may pass midnight "
+                "need dates."
+            )
     # A logger that began after midnight belongs to the second day.
     if seconds.max() >= DAY:
         start = min(seconds[rows].min() for rows in log.members if seconds[rows].max() >= DAY)

@@ -16,6 +16,7 @@ _GAP = re.compile(
     re.IGNORECASE | re.MULTILINE,
 )
 _SPACING = re.compile(r"(?<=\d)[ \u00a0\u202f\u2009'’](?=\d{3}(?!\d))")
+_PLAIN_SIGNS = {ord("−"): "-"} | {code: chr(code - 0xFEE0) for code in range(0xFF0B, 0xFF1A)}
 _OTHER = {".": ",", ",": "."}
 _FORM = {
     mark: rf"[-+]?(?=[{mark}]?\d)(?:\d*|[1-9]\d{{0,2}}(?:[{other}]\d{{3}})+)"
@@ -80,7 +81,7 @@ def _joined(column: Column) -> str:
     if joined.count("\n") >= max(len(texts), 1):
         joined = "\n".join(text.replace("\n", "|") for text in texts)
     if " " in joined or "'" in joined or not joined.isascii():
-        joined = _SPACING.sub("", joined).replace("−", "-")
+        joined = _SPACING.sub("", joined).translate(_PLAIN_SIGNS)
     return joined
 
 

@@ -117,7 +117,7 @@ def _moved(schedule: Schedule, source: Clock, target: Clock, path: Path) -> Sche
         return schedule
     if (source.kind == "seconds") != (target.kind == "seconds"):
         raise InputError(
-            f"{path} and the readings share the manoeuvres, so both need seconds or both timestamps."
+            f"{path} and the readings share the manoeuvres, so need the same form of time."
         )
     if source.kind != "seconds":
         knots = schedule.knots

@@ -9,7 +9,7 @@ from leakexp.errors import InputError, suggestion, warn
 from leakexp.measurements.files.format import DETECT, FileFormat, FilePath
 from leakexp.measurements.files.numbers import read_numbers
 from leakexp.measurements.files.series import ID
-from leakexp.measurements.files.table import Column, read_table
+from leakexp.measurements.files.table import Column, key_of, read_table
 from leakexp.measurements.files.units import CHOICES, factor_of
 from leakexp.measurements.model import Sensor, SensorKind
 
@@ -63,7 +63,7 @@ def _sensor(
         if not cell:
             raise InputError(f"the sensor has no {names[0]}.")
     name, written, element, unit = cells
-    kind, kinds = written.casefold(), get_args(SensorKind)
+    kind, kinds = key_of(written), get_args(SensorKind)
     if kind not in kinds:
         raise InputError(
             f"the kind {written!r} is not one of {', '.join(kinds)}.{suggestion(kind, kinds)}"

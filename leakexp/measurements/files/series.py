@@ -1,6 +1,7 @@
 """Any wide or long table of values over time."""
 
 import re
+import unicodedata
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass, replace
 from datetime import datetime
@@ -132,7 +133,7 @@ def _identify(
 
 
 def _fold(name: str) -> str:
-    return re.sub(r"\s", "", name).casefold()
+    return re.sub(r"\s", "", unicodedata.normalize("NFKC", name)).casefold()
 
 
 def _wide(table: Table, columns: tuple[Column, ...], names: Collection[str] | None) -> _Readings:
@@ -145,7 +146,7 @@ def _wide(table: Table, columns: tuple[Column, ...], names: Collection[str] | No
         raise InputError(f"{table.path} has no column of readings.")
     found = _identify(table, (column.heading for column in columns), names)
     chosen: dict[str, Column] = {}
-    units = []
+    units: list[tuple[str, ...]] = []
     for column in columns:
         if column.heading in found:
             name, unit = found[column.heading]

@@ -9,7 +9,7 @@ from typing import Literal
 import numpy as np
 
 from leakexp.arrays import Floats, Indices
-from leakexp.errors import warn
+from leakexp.errors import InputError, warn
 from leakexp.measurements.files.numbers import holds_numbers, read_numbers
 from leakexp.measurements.files.table import DATE, TIME, Column, Table, key_of
 from leakexp.measurements.files.units import find_unit
@@ -54,7 +54,11 @@ def time_columns(table: Table, others: Sequence[str] = ()) -> list[Column]:
     first, *rest = table.columns
     table = replace(table, columns=(first, *(c for c in rest if c.heading not in others)))
     time, day = table[TIME], table.find(DATE)
-    return [time] if day is None or day is time else [day, time]
+    if day is None or day is time:
+        return [time]
+    # "Day" may hold weekdays, and "data" readings.
+    dated = key_of(day.heading) not in ("day", "data") or any(map(_match, day.texts[:1]))
+    return [day, time] if dated else [time]
 
 
 def without_footer(table: Table, others: Sequence[str] = ()) -> Table:
@@ -123,6 +127,8 @@ def _read(table: Table, column: Column, peers: Sequence[Column], day_first: bool
             return Stamps("dated", numbers / scale, np.zeros(len(numbers)))
     if key_of(column.heading) in DATE or np.abs(numbers).max() > 1e9:
         raise table.fault(column, column.codes[np.abs(numbers).argmax()], "is not a date or time.")
+    if column.unit:
+        raise InputError(f"{table.path}: time is in s, min, h or d, not {column.unit!r}.")
     return Stamps("seconds", numbers)
 
 
@@ -157,6 +163,10 @@ def _match(text: str) -> re.Match[str] | None:
 
 
 def _written(table: Table, column: Column, day_first: bool | None) -> Stamps:
+    if column.unit.casefold().startswith("mm:ss"):
+        raise InputError(
+            f"{table.path}: times in mm:ss need their hours, or write them in seconds."
+        )
     dates: dict[str, int] = {}  # each date, and the first text that has it
     parts = np.empty((len(column.texts), 3))
     for code, text in enumerate(column.texts):
@@ -223,6 +233,8 @@ def _day_first(
         if swappable and len(proofs) == len(numeric):
             cause = "is in another form than other dates; a spreadsheet may have swapped its month."
             raise table.fault(column, code, cause)
+    if stated := re.match(r"dd?\W+m|mm?\W+d", column.unit.casefold()):
+        proofs.append(stated[0][0] == "d")
     if table.fmt.day_first is not None or proofs:
         return proofs[0] if table.fmt.day_first is None else table.fmt.day_first
     unclear = [code for code, (one, two, _) in numeric.items() if one != two]

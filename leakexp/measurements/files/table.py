@@ -1,6 +1,7 @@
 """Finding the table in a file: its header, its units and its rows."""
 
 import re
+import unicodedata
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -26,11 +27,12 @@ TIME = (
 )
 _STAMP = re.compile(r"\d{1,4}[-/.]\d\d?[-/.]\d{1,4}\b")
 _NUMERAL = re.compile(r"[-+.,]?\d")
+_TIMELIKE = re.compile(r"[-+.,]?\d|(?:[A-Za-z]{3}\.?,? ){1,2}\d|[A-Za-z]+ \d\d?, \d{4}")
 
 
 def key_of(heading: str) -> str:
     """A heading without its unit, case, spaces and signs."""
-    return re.sub(r"[\W_]", "", split_unit(heading)[0].casefold())
+    return re.sub(r"[\W_]", "", split_unit(unicodedata.normalize("NFKC", heading))[0].casefold())
 
 
 @dataclass(frozen=True, eq=False)
@@ -178,11 +180,11 @@ def _matches(row: list[str], wanted: list[list[str]]) -> int:
 def _named_header(head: list[list[str]], wanted: list[list[str]]) -> int | None:
     if not wanted:
         counts = [sum(map(bool, row)) for row in head]
-        usual = max(set(counts) - {0}, key=counts.count, default=0)
-        return next((i for i, count in enumerate(counts) if count >= max(usual, 2)), None)
+        usual = max(sorted(set(counts) - {0}, reverse=True), key=counts.count, default=0)
+        return next((i for i, count in enumerate(counts) if count >= usual >= 2), None)
     found, position = None, 0
     for index, row in enumerate(head):
-        if found is not None and any(map(_NUMERAL.match, row[position : position + 1])):
+        if found is not None and any(map(_TIMELIKE.match, row[position : position + 1])):
             break
         if sum(map(bool, row)) < 2 or _matches(row, wanted) < len(wanted):
             continue
@@ -265,9 +267,11 @@ def _data_rows(table: Table, header: list[str], units: list[str]) -> Mask:
     """Leave out blank rows, comments, and headers repeated where files were joined."""
     counts = sum(column.where(column.texts != "").astype(np.int16) for column in table.columns)
     first = table.columns[0]
-    remark = np.array([text.startswith("#") for text in first.texts], bool)
+    remark = np.array([text.startswith(("#", "```")) for text in first.texts], bool)
     spaced = np.array([text.startswith("# ") for text in first.texts], bool)
-    keep = (counts > 0) & ~first.where(spaced) & ~(first.where(remark) & (counts == 1))
+    # An ID may begin with # too, but its row is complete.
+    partial = (counts == 1) | (first.where(spaced) & table.short) | (table.separator == " ")
+    keep = (counts > 0) & ~(first.where(remark) & partial)
     for row in filter(None, (header, units)):
         same = np.ones(len(table), bool)
         for column, text in zip(table.columns, row, strict=False):
