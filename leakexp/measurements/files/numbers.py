@@ -99,7 +99,7 @@ def _assumed_mark(table: Table, column: Column, text: str, common: str | None) -
     if (match := _EITHER.search(text)) is None:
         return "."
     sign, given = match[1], table.fmt.decimal
-    if (table.separator, sign, given, common) == (",", ".", ",", "."):
+    if (table.separator, sign, given) == (",", ".", ",") and common != ",":
         warn(f"{table.path} has decimal points, so data.decimal is not applied to it.")
         return "."
     if given or common:
