@@ -88,7 +88,9 @@ def load_plugins() -> dict[str, dict[str, type]]:
     for entry in entry_points(group="leakexp.components"):
         entry.load()
     return {
-        kind: {name: cls for name, cls in named.items() if not cls.__module__.startswith("leakexp.")}
+        kind: {
+            name: cls for name, cls in named.items() if not cls.__module__.startswith("leakexp.")
+        }
         for kind, named in _components.items()
     }
 

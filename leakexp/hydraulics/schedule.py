@@ -1,6 +1,6 @@
 """What a crew does to valves, pumps and hydrants, and when."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 import numpy as np
@@ -38,6 +38,11 @@ class Manoeuvre:
             raise InputError(f"{where} has a negative {self.quantity}.")
         if self.quantity == "opening" and max(self.values) > 1:
             raise InputError(f"{where} has an opening above 1; 0 is shut and 1 is open.")
+
+    @property
+    def stops(self) -> Indices:
+        """For each time, the number of the position that it is at; a held position counts once."""
+        return np.append(0, np.cumsum(np.diff(self.values) != 0))
 
     def at(self, times: Floats) -> Floats:
         return np.interp(times, self.times, self.values)
@@ -86,6 +91,30 @@ class Schedule:
             for row in np.flatnonzero(np.diff(move.values))
         ]
         return np.array(sorted(spans), dtype=float).reshape(-1, 2)
+
+    @property
+    def end(self) -> float:
+        """When a recording can stop: at the last row, or a while later if that row ends a ramp."""
+        last = float(self.knots.max(initial=0.0))
+        finishing = self.ramps[self.ramps[:, 1] == last]
+        return last + min(float(np.diff(finishing).max(initial=0.0)), 120.0)
+
+    def with_losses_scaled(self, factors: Floats) -> "Schedule":
+        """The schedule with each valve position's K multiplied; valves and positions in order."""
+        moves, first = {}, 0
+        for move in self.valves:
+            scale = factors[first + move.stops]
+            first += move.stops[-1] + 1
+            if move.quantity == "k":
+                values = np.array(move.values) * scale
+            else:
+                values = self.valve_law.opening(self.valve_law.loss(move.values) * scale)
+            moves[move] = replace(move, values=tuple(values.tolist()))
+        return replace(self, manoeuvres=tuple(moves.get(move, move) for move in self.manoeuvres))
+
+    @property
+    def position_count(self) -> int:
+        return sum(int(move.stops[-1]) + 1 for move in self.valves)
 
     def losses(self, times: Floats) -> Floats:
         """K of each valve, shape (times, valves)."""
