@@ -6,7 +6,7 @@ import pkgutil
 from collections.abc import Callable, Mapping
 from functools import cache
 from importlib.metadata import entry_points
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, Any, TypeVar, cast
 
 import pydantic
 from typing_extensions import dataclass_transform
@@ -57,7 +57,7 @@ _components: dict[str, dict[str, type]] = {kind: {} for kind in KINDS}
 def schema(cls: type[T]) -> type[T]:
     """Make a frozen dataclass that checks its fields and refuses unknown ones."""
     config = pydantic.ConfigDict(extra="forbid", defer_build=True)
-    return pydantic.dataclasses.dataclass(cls, frozen=True, config=config)
+    return cast(type[T], pydantic.dataclasses.dataclass(cls, frozen=True, config=config))
 
 
 @dataclass_transform(frozen_default=True)

@@ -83,7 +83,7 @@ def connected(network, is_open):
 
 def worst_gaps(network, ours, theirs):
     """The worst connected head (m), and the worst flow as a multiple of 0.01 L/s or 0.1 %."""
-    # Water trapped behind an idle pump, PRV or check valve has no definite head, in EPANET or in a pipe.
+    # Water trapped behind an idle pump, PRV or check valve has no definite head.
     idle = np.isin(network.kind, (EN.EN_CVPIPE, EN.EN_PUMP, EN.EN_PRV)) & (
         np.abs(theirs.flows) < 1e-3
     )

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from leakexp.arrays import Floats
+from leakexp.arrays import Floats, Indices
 from leakexp.hydraulics.kernel import layout
 from leakexp.hydraulics.kernel.march import march
 from leakexp.hydraulics.operation import Operation, Probes, Scenarios, Traces
@@ -20,34 +20,38 @@ class BatchedSimulation(Simulation):
     ) -> None:
         super().__init__(network, operation, steps)
         self.packed = Packed(network, operation, self.period, steps, derivative)
-        self._spare_states: dict[tuple[int, ...], list[layout.State]] = {}
-
-    def record(self, traces: Traces, probes: Probes) -> layout.Record:
-        return layout.Record(
-            positions(self.packed.node_rank[probes.nodes]),
-            positions(self.packed.link_rank[probes.links]),
-            traces.heads,
-            traces.flows,
-            traces.leak_flows,
-            traces.failed_at,
-        )
 
     def _solve(self, scenarios: Scenarios, probes: Probes) -> Traces:
-        traces = self.blank(scenarios, probes)
-        batch, record = self.packed.batch(scenarios), self.record(traces, probes)
-        shape = (batch.leak_node.shape[2], len(batch.leak_terms), min(len(batch.friction), 1))
-        spares = self._spare_states.setdefault(shape, [])
+        return solve_batch(self.packed, scenarios, probes)
 
-        def work(share: layout.Share) -> None:
-            try:
-                state = spares.pop()
-            except IndexError:
-                state = new_state(self.packed, batch)
-            march(self.packed.model, batch, record, 0, len(self.steps), state, share)
-            spares.append(state)
 
-        blocks = len(batch.leak_node)
-        size = blocks * len(self.steps) * self.network.link_count
-        share_out(work, min(blocks, size // _WORK_PER_THREAD))
-        np.add(traces.failed_at, self.steps[0], out=traces.failed_at)
-        return traces
+def make_record(packed: Packed, traces: Traces, probes: Probes) -> layout.Record:
+    return layout.Record(
+        positions(packed.node_rank[probes.nodes]),
+        positions(packed.link_rank[probes.links]),
+        traces.heads,
+        traces.flows,
+        traces.leak_flows,
+        traces.failed_at,
+    )
+
+
+def solve_batch(packed: Packed, scenarios: Scenarios, probes: Probes) -> Traces:
+    traces = Traces.blank(scenarios, len(packed.operation.times), probes)
+    batch, record = packed.batch(scenarios), make_record(packed, traces, probes)
+    shape = (batch.leak_node.shape[2], len(batch.leak_terms), min(len(batch.friction), 1))
+    spares = packed.spare_states.setdefault(shape, [])
+
+    def work(queue: Indices) -> None:
+        try:
+            state = spares.pop()
+        except IndexError:
+            state = new_state(packed, batch)
+        march(packed.model, batch, record, 0, len(packed.times), state, queue)
+        spares.append(state)
+
+    blocks = len(batch.leak_node)
+    size = blocks * len(packed.times) * packed.network.link_count
+    share_out(work, min(blocks, size // _WORK_PER_THREAD))
+    np.add(traces.failed_at, packed.times[0], out=traces.failed_at)
+    return traces

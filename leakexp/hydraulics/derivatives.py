@@ -1,6 +1,6 @@
 """Derivatives of heads and flows with respect to leaks, demands, roughness and valve losses."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -14,7 +14,7 @@ from leakexp.hydraulics.operation import Probes, Scenarios
 from leakexp.hydraulics.simulation import MOST_VALUES, Simulation
 
 if TYPE_CHECKING:
-    from leakexp.hydraulics.linear import Linearisation
+    from leakexp.hydraulics.linear import Influence, Linearisation
 
 _SWEEP_VALUES = 2**22  # links × outputs in one backward sweep
 
@@ -53,23 +53,41 @@ def probe_groups(
         yield slice(first, first + size), Probes(probes.nodes[first : first + size], links)
 
 
-def differentiate(linear: "Linearisation", probes: Probes, law: LeakLaw) -> Sensitivities:
-    """All four derivatives, in SI, for one solve with the factored matrix per output and step."""
-    network, times = linear.network, len(linear.recorded)
-    widths = (network.junction_count,) * 2 + (network.link_count,) * 2
-    if times * len(probes) * sum(widths) > MOST_VALUES:
+def _sweep(
+    linear: "Linearisation", probes: Probes, width: int, rates: Callable[["Influence"], Floats]
+) -> Floats:
+    """Sum ``rates`` (parameters, outputs) over the steps: (times, probes, parameters)."""
+    times = len(linear.recorded)
+    if times * len(probes) * width > MOST_VALUES:
         raise InputError(
             "These sensitivities would take over 8 GB. Ask for fewer times or outputs."
         )
-    whole = [np.empty((times, len(probes), width)) for width in widths]
+    whole = np.empty((times, len(probes), width))
     for part, group in probe_groups(linear, probes, times):
-        leak, demand, roughness, valve = (np.zeros((times * len(group), n)) for n in widths)
+        total = np.zeros((times * len(group), width))
         for step in linear.backward(group, sparse.eye_array(times, format="csr")):
-            instant, draw, loss = step.instant, step.draw.T, step.loss.T
-            leak[step.outputs] += draw * unit_flow(law, linear.pressures(instant))
-            demand[step.outputs] += draw * instant.served
-            roughness[step.outputs] += loss * linear.loss_per_roughness(instant)
-            valve[step.outputs] += loss * linear.loss_per_k(instant)
-        for target, values in zip(whole, (leak, demand, roughness, valve), strict=True):
-            target[:, part] = values.reshape(times, len(group), -1)
-    return Sensitivities(*whole)
+            total[step.outputs] += rates(step).T
+        whole[:, part] = total.reshape(times, len(group), width)
+    return whole
+
+
+def leak_rates(linear: "Linearisation", step: "Influence", law: LeakLaw) -> Floats:
+    return step.draw * unit_flow(law, linear.pressures(step.instant))[:, None]
+
+
+def differentiate_leaks(linear: "Linearisation", probes: Probes, law: LeakLaw) -> Floats:
+    junctions = linear.network.junction_count
+    return _sweep(linear, probes, junctions, lambda step: leak_rates(linear, step, law))
+
+
+def differentiate(linear: "Linearisation", probes: Probes, law: LeakLaw) -> Sensitivities:
+    """All four derivatives, in SI, for one solve with the factored matrix per output and step."""
+    ends = np.cumsum([linear.network.junction_count] * 2 + [linear.network.link_count] * 2)
+
+    def rates(step: "Influence") -> Floats:
+        demand = step.draw * step.instant.served[:, None]
+        roughness = step.loss * linear.loss_per_roughness(step.instant)[:, None]
+        valve = step.loss * linear.loss_per_k(step.instant)[:, None]
+        return np.vstack([leak_rates(linear, step, law), demand, roughness, valve])
+
+    return Sensitivities(*np.split(_sweep(linear, probes, ends[-1], rates), ends[:-1], axis=-1))

@@ -37,7 +37,7 @@ class EpanetSimulation(Simulation):
                 )
 
     def _solve(self, scenarios: Scenarios, probes: Probes) -> Traces:
-        traces = self.blank(scenarios, probes)
+        traces = Traces.blank(scenarios, len(self.steps), probes)
         for index in range(len(scenarios)):
             # A project of its own, so that nothing can carry over from one scenario to the next.
             with open_project(self.network.text, self.network.name) as project:
@@ -62,8 +62,8 @@ class _Run:
         api, network = self.api, self.network
         if self.scenario.roughness_factor is not None:
             changed = api.getlinkvalues_numpy(EN.EN_ROUGHNESS) * self.scenario.roughness_factor[0]
-            for link in np.flatnonzero(network.is_pipe):
-                api.setlinkvalue(int(link) + 1, EN.EN_ROUGHNESS, changed[link])
+            for link in np.flatnonzero(network.is_pipe).tolist():
+                api.setlinkvalue(link + 1, EN.EN_ROUGHNESS, changed[link])
         self.own_losses = {}
         for link in map(int, self.simulation.valves):
             throttles = network.kind[link] == LinkKind.TCV

@@ -14,15 +14,14 @@ import numpy as np
 from scipy import sparse
 
 from leakexp.arrays import Floats, Indices
-from leakexp.hydraulics.batched import BatchedSimulation
-from leakexp.hydraulics.kernel import layout
+from leakexp.hydraulics.batched import BatchedSimulation, make_record
 from leakexp.hydraulics.kernel.lanes import lane_array
 from leakexp.hydraulics.kernel.march import march, pipe_losses, solve_linear
 from leakexp.hydraulics.kernel.newton import KNOWN_HEAD
-from leakexp.hydraulics.operation import Probes, Scenarios
+from leakexp.hydraulics.operation import Probes, Scenarios, Traces
 from leakexp.hydraulics.packing import in_lanes
 from leakexp.hydraulics.resistance import friction_parameter, loss_per_k
-from leakexp.hydraulics.workspace import new_state
+from leakexp.hydraulics.workspace import new_queue, new_state
 
 _NUDGE = 1e-4
 
@@ -73,12 +72,12 @@ class Linearisation:
 
     def _march(self) -> Iterator[Instant]:
         simulation, packed, junctions = self.simulation, self.packed, self.network.junction_count
-        traces = simulation.blank(self.about, Probes())
-        batch, record = packed.batch(self.about), simulation.record(traces, Probes())
+        traces = Traces.blank(self.about, len(self.recorded), Probes())
+        batch, record = packed.batch(self.about), make_record(packed, traces, Probes())
         state = new_state(packed, batch)
         users = state.outlets.node[: state.outlets.demand_count]
         for step, time in enumerate(simulation.steps):
-            march(packed.model, batch, record, step, step + 1, state, layout.Share(0, 1))
+            march(packed.model, batch, record, step, step + 1, state, new_queue())
             if not np.isnan(traces.failed_at[0]):
                 raise simulation.failure(time, self.about.leak_node[0])
             backward = state.conductance[:, 0].copy()

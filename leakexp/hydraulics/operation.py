@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -67,11 +67,12 @@ class Scenarios:
         return len(self.leak_node)
 
     def __getitem__(self, part: slice) -> Self:
-        members = {name: value for name, value in vars(self).items() if name != "leak_law"}
-        return replace(
-            self,
-            **{name: v[part] for name, v in members.items() if isinstance(v, np.ndarray | tuple)},
-        )
+        sliced: dict[str, Any] = {
+            name: value[part]
+            for name, value in vars(self).items()
+            if isinstance(value, np.ndarray | tuple)
+        }
+        return replace(self, **sliced)
 
 
 def _no_elements() -> Indices:
@@ -97,6 +98,12 @@ class Traces:
     flows: Floats
     leak_flows: Floats
     failed_at: Floats  # per scenario: the time at which it did not converge, or NaN
+
+    @classmethod
+    def blank(cls, scenarios: Scenarios, times: int, probes: Probes) -> Self:
+        widths = (len(probes.nodes), len(probes.links), scenarios.leak_node.shape[1])
+        heads, flows, leaks = (np.empty((len(scenarios), times, width)) for width in widths)
+        return cls(heads, flows, leaks, np.full(len(scenarios), np.nan))
 
     @property
     def probed(self) -> Floats:

@@ -5,7 +5,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from numpy.typing import ArrayLike
 
-from leakexp.arrays import GRAVITY, Floats, Indices
+from leakexp.arrays import GRAVITY, Floats, Indices, Mask
 from leakexp.hydraulics.kernel import layout
 from leakexp.hydraulics.kernel.lanes import WIDTH, lane_array
 from leakexp.hydraulics.kernel.newton import SEALED
@@ -47,6 +47,14 @@ def in_lanes(values: Floats) -> Floats:
     return packed
 
 
+def device_links(network: Network, period: Period, valves: Indices) -> Mask:
+    """The links that are more than a pipe that is always open."""
+    is_device = (network.kind != LinkKind.PIPE) | (period.status != Status.OPEN).any(axis=0)
+    is_device |= np.isin([network.start, network.end], list(network.tanks)).any(axis=0)
+    is_device[valves] = True
+    return is_device
+
+
 def _offsets(parts: list[Floats]) -> tuple[layout.Positions, Floats]:
     """Tables of two columns, one after another, and where each begins."""
     sizes = [len(part) for part in parts]
@@ -76,9 +84,7 @@ class Packed:
         held = [node for node in operation.logged_heads if node < network.junction_count]
         self.sources = np.array([*range(network.junction_count, network.node_count), *held])
 
-        is_device = (network.kind != LinkKind.PIPE) | (period.status != Status.OPEN).any(axis=0)
-        is_device |= np.isin([network.start, network.end], list(network.tanks)).any(axis=0)
-        is_device[self.valves] = True
+        is_device = device_links(network, period, self.valves)
         self.link_order = np.lexsort((ordering.entry, is_device))
         self.link_rank = np.argsort(self.link_order)
         self.plain_count = int((~is_device).sum())
@@ -95,6 +101,7 @@ class Packed:
             self._steps(derivative, pumps, hydrants),
             self._snapshots(),
         )
+        self.spare_states: dict[tuple[int, ...], list[layout.State]] = {}
         self._unused = lane_array(0, 0), lane_array(0, 0, 0)
 
     def _links(self, ordering: Ordering) -> layout.Links:
@@ -214,7 +221,9 @@ class Packed:
         if scenarios.extra_demand is not None:
             extra = in_lanes(self._by_node(scenarios.extra_demand))
         if scenarios.schedules is not None:
-            throttles = in_lanes(np.array([self._throttles(one) for one in scenarios.schedules]))
+            distinct = {id(schedule): schedule for schedule in scenarios.schedules}
+            losses = {key: self._throttles(schedule) for key, schedule in distinct.items()}
+            throttles = in_lanes(np.array([losses[id(one)] for one in scenarios.schedules]))
         return layout.Batch(
             positions(self.node_rank[scenarios.leak_node[filled]]),
             numbers(scenarios.leak_coefficient[filled]),

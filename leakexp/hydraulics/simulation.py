@@ -48,7 +48,7 @@ class Simulation(ABC):
                 f"{count:,} scenarios × {times:,} times × {len(probes):,} elements is more than "
                 f"the limit of {MOST_VALUES:,} values. Ask for fewer."
             )
-        whole = self.blank(scenarios, probes)
+        whole = Traces.blank(scenarios, times, probes)
         for part, traces in self.chunks(scenarios, probes, strict=strict):
             for name, values in vars(traces).items():
                 getattr(whole, name)[part] = values
@@ -78,13 +78,6 @@ class Simulation(ABC):
         by_memory = _CHUNK_VALUES // (len(self.operation.times) * (len(probes) + 1))
         by_time = self.work_per_chunk // (len(self.steps) * self.network.link_count)
         return max(min(by_memory, by_time) // 16, 1) * 16
-
-    def blank(self, scenarios: Scenarios, probes: Probes) -> Traces:
-        widths = (len(probes.nodes), len(probes.links), scenarios.leak_node.shape[1])
-        heads, flows, leaks = (
-            np.empty((len(scenarios), len(self.operation.times), width)) for width in widths
-        )
-        return Traces(heads, flows, leaks, np.full(len(scenarios), np.nan))
 
     def _checked(self, scenarios: Scenarios, probes: Probes, strict: bool) -> Traces:
         traces = self._solve(scenarios, probes)

@@ -1,14 +1,20 @@
 """The solvers that ``solver=`` chooses among. Their compiled parts are imported on first use."""
 
-from typing import Literal
+from dataclasses import field
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
+from leakexp.arrays import Floats
 from leakexp.hydraulics.operation import Operation
-from leakexp.hydraulics.simulation import Simulation
+from leakexp.hydraulics.simulation import Simulation, Solver
 from leakexp.hydraulics.stepping import derivative_weights, rigid_steps
+from leakexp.hydraulics.wave_grid import WaveGrid, wave_grid, wave_speeds
 from leakexp.network.model import Network
-from leakexp.registry import component
+from leakexp.registry import Count, Id, Positive, component
+
+if TYPE_CHECKING:
+    from leakexp.hydraulics.elastic import ElasticSimulation
 
 
 @component("solver", "steady")
@@ -44,6 +50,38 @@ class RigidSolver:
         return BatchedSimulation(network, operation, steps, weights)
 
 
+# Usual values in m/s; a real pipe's depends on its wall, its anchoring and the air in the water.
+_MATERIALS = {"PE": 300.0, "HDPE": 300.0, "PVC": 400.0, "AC": 1000.0, "STEEL": 1100.0}
+_MATERIALS |= {"CONCRETE": 1100.0, "DI": 1150.0, "CI": 1200.0}
+
+
+@component("solver", "elastic")
+class ElasticSolver:
+    """Water hammer by the method of characteristics, with steady friction and no cavitation.
+
+    Choose it to make honest trial data and to check a manoeuvre; it is too slow for a search.
+    A pipe's wave speed is its entry in ``pipes``, else that of its [TAGS] tag in ``materials``,
+    else ``wave_speed``. A pipe that a wave crosses in well under a step moves as a rigid column.
+    """
+
+    wave_speed: Positive = 1000.0
+    materials: dict[Id, Positive] = field(default_factory=_MATERIALS.copy)
+    pipes: dict[Id, Positive] = field(default_factory=dict)
+    reaches: Count = 6
+    step: Positive | None = None
+
+    def speeds(self, network: Network) -> Floats:
+        return wave_speeds(network, self.wave_speed, self.materials, self.pipes)
+
+    def grid(self, network: Network, operation: Operation) -> WaveGrid:
+        return wave_grid(network, operation, self.speeds(network), self.reaches, self.step)
+
+    def prepare(self, network: Network, operation: Operation) -> "ElasticSimulation":
+        from leakexp.hydraulics.elastic import ElasticSimulation
+
+        return ElasticSimulation(network, operation, self.grid(network, operation))
+
+
 @component("solver", "epanet")
 class EpanetSolver:
     """EPANET 2.3 itself, one scenario at a time.
@@ -56,3 +94,14 @@ class EpanetSolver:
         from leakexp.hydraulics.epanet_backend import EpanetSimulation
 
         return EpanetSimulation(network, operation)
+
+
+def has_inertia(solver: Solver) -> bool:
+    return not isinstance(solver, SteadySolver | EpanetSolver)
+
+
+def quick_counterpart(solver: Solver) -> Solver:
+    """The solver itself if it is the steady or the rigid one, else the nearer of those two."""
+    if isinstance(solver, SteadySolver | RigidSolver):
+        return solver
+    return RigidSolver() if has_inertia(solver) else SteadySolver()

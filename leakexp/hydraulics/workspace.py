@@ -8,12 +8,13 @@ from functools import cache
 import numba
 import numpy as np
 
+from leakexp.arrays import Indices
 from leakexp.hydraulics.kernel import layout
 from leakexp.hydraulics.kernel.lanes import WIDTH, lane_array
 from leakexp.hydraulics.packing import Packed, numbers, positions
 
 
-def new_state(packed: Packed, batch: layout.Batch) -> layout.State:
+def new_state(packed: Packed, batch: layout.Batch, elastic: bool = False) -> layout.State:
     model = packed.model
     nodes, links = len(model.elevation), len(model.links.start)
     devices, sources = len(model.devices.kind), len(model.sources.node)
@@ -25,12 +26,12 @@ def new_state(packed: Packed, batch: layout.Batch) -> layout.State:
     for name in ("coefficient", "limit", "flow", "conductance"):
         sizes[f"outlet_{name}"] = len(outlets.node)
     sizes["friction"] = links if len(batch.friction) else 0
+    sizes["admittance"] = nodes if elastic else 0
     lower = lane_array(len(model.pattern.row))
     return layout.State(
         **{name: lane_array(size) for name, size in sizes.items()},
         setting=np.zeros(devices),
         tank=positions(np.zeros((devices, 2))),
-        anchor=np.zeros(nodes),
         outlets=outlets,
         lower=lower,
         upper=lower if model.pattern.symmetric else lane_array(len(lower)),
@@ -75,10 +76,15 @@ if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_pool.cache_clear)
 
 
-def share_out(work: Callable[[layout.Share], None], most_threads: int) -> None:
-    """Run ``work`` once on each thread that numba may use (``NUMBA_NUM_THREADS``)."""
-    threads = max(min(numba.get_num_threads(), most_threads), 1)
-    others = [_pool().submit(work, layout.Share(index, threads)) for index in range(1, threads)]
-    work(layout.Share(0, threads))
+def new_queue() -> Indices:
+    return np.zeros(1, dtype=np.int64)
+
+
+def share_out(work: Callable[[Indices], None], most_threads: int) -> None:
+    """Run ``work`` on each thread that numba may use (``NUMBA_NUM_THREADS``), with one queue."""
+    queue = new_queue()
+    threads = min(numba.get_num_threads(), most_threads) if most_threads > 1 else 1
+    others = [_pool().submit(work, queue) for _ in range(1, threads)]
+    work(queue)
     for other in others:
         other.result()

@@ -1,6 +1,7 @@
 """How the kernels are compiled, and where the compiled code is kept."""
 
 import hashlib
+import sys
 import tempfile
 from collections.abc import Callable
 from functools import cache
@@ -8,6 +9,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
+from numba.extending import intrinsic
 
 from leakexp.files import cache_folder
 
@@ -37,6 +39,17 @@ def entry_point(function: F) -> F:
         numba.config.CACHE_DIR = before
 
 
+@intrinsic
+def take_next(_: Any, counter: Any) -> Any:
+    """Raise ``counter[0]`` by one and return what it was, safely among threads."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        data = context.make_array(counter)(context, builder, arguments[0]).data
+        return builder.atomic_rmw("add", data, context.get_constant(counter.dtype, 1), "monotonic")
+
+    return counter.dtype(counter), generate
+
+
 @cache
 def _code_folder() -> str:
     """A writable folder named after all of the kernel's source, or nothing.
@@ -48,6 +61,8 @@ def _code_folder() -> str:
     root = Path(numba.config.CACHE_DIR or cache_folder())
     folder = root / "kernels" / hashlib.sha256(source).hexdigest()[:16]
     try:
+        if not folder.exists():
+            print("Compiling the solver, which takes about 20 s and is done once.", file=sys.stderr)
         folder.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=folder).close()
     except OSError:

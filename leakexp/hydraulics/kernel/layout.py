@@ -129,13 +129,6 @@ class Record(NamedTuple):
     failed_after: Floats  # per scenario: the time elapsed when it did not converge, or NaN
 
 
-class Share(NamedTuple):
-    """A thread's part of a batch: every so-manyth block."""
-
-    thread: int
-    threads: int
-
-
 class State(NamedTuple):
     """One thread's working memory: arrays of shape (rows, lanes) unless noted."""
 
@@ -153,7 +146,7 @@ class State(NamedTuple):
     setting: Floats  # (devices,)
     tank: Positions  # (devices, 2)
     level: Floats  # per source: its head at the last step
-    anchor: Floats  # (nodes,): conductance to a known head, the same in every lane
+    admittance: Floats  # per node, of the elastic pipes that end there; else no rows
     storage: Floats  # per source: conductance to `rest_head`
     rest_head: Floats
     outlets: Outlets

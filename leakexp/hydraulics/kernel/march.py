@@ -2,13 +2,13 @@
 
 import math
 
-from leakexp.arrays import Floats
+from leakexp.arrays import Floats, Indices
 from leakexp.hydraulics.kernel.boundaries import load_block, load_step
-from leakexp.hydraulics.kernel.compiler import entry_point, stage
+from leakexp.hydraulics.kernel.compiler import entry_point, stage, take_next
 from leakexp.hydraulics.kernel.elimination import factor, substitute
 from leakexp.hydraulics.kernel.head_loss import pipe_loss
 from leakexp.hydraulics.kernel.lanes import WIDTH, Flags, every, load, spread, store, where
-from leakexp.hydraulics.kernel.layout import Batch, Links, Model, Pattern, Record, Share, State
+from leakexp.hydraulics.kernel.layout import Batch, Links, Model, Pattern, Record, State
 from leakexp.hydraulics.kernel.newton import SEALED, solve
 from leakexp.hydraulics.kernel.statuses import OPEN
 
@@ -46,10 +46,16 @@ def note_failures(state: State, record: Record, block: int, time: float, failed:
 
 @entry_point
 def march(
-    model: Model, batch: Batch, record: Record, first: int, last: int, state: State, share: Share
+    model: Model, batch: Batch, record: Record, first: int, last: int, state: State, queue: Indices
 ) -> None:
-    """Take blocks from step ``first`` up to ``last``; only a single block can be resumed."""
-    for block in range(share.thread, batch.leak_node.shape[0], share.threads):
+    """Take blocks from step ``first`` up to ``last``; only a single block can be resumed.
+
+    ``queue`` counts the blocks that any thread has taken.
+    """
+    for _ in range(batch.leak_node.shape[0]):
+        block = take_next(queue)
+        if block >= batch.leak_node.shape[0]:
+            return
         if first == 0:
             load_block(model, state, batch, block)
         failed = spread(False)

@@ -74,9 +74,11 @@ def _enter(
 @stage
 def _linearise_nodes(model: Model, state: State) -> None:
     for node in range(state.head.shape[0]):
-        anchor = state.anchor[node]
-        store(state.ground, node, anchor)
-        store(state.imbalance, node, -load(state.demand, node) - anchor * load(state.head, node))
+        store(state.ground, node, 0.0)
+        store(state.imbalance, node, -load(state.demand, node))
+    for node in range(state.admittance.shape[0]):
+        store(state.ground, node, load(state.admittance, node))
+        add(state.imbalance, node, -load(state.admittance, node) * load(state.head, node))
     for source in range(model.sources.node.shape[0]):
         node, storage = model.sources.node[source], load(state.storage, source)
         add(state.ground, node, storage)

@@ -56,7 +56,7 @@ def _time_heading(times: Floats) -> str:
     return "time (s)" if mistakable else "time"
 
 
-def _text(cell: Cell) -> str:
+def csv_cell(cell: Cell) -> str:
     if isinstance(cell, str):
         # The apostrophe keeps a spreadsheet from running the text as a formula.
         return f"'{cell}" if cell.startswith(("=", "+", "-", "@", "'")) else cell
@@ -76,8 +76,8 @@ def _write(path: FilePath, header: Sequence[str], rows: Iterable[Sequence[Cell]]
 def _save_text(path: Path, header: Sequence[str], rows: Iterable[Sequence[Cell]]) -> None:
     with path.open("w", encoding="utf-8", newline="") as file:
         writer = csv.writer(file, lineterminator="\n")
-        writer.writerow(map(_text, header))
-        writer.writerows(map(_text, row) for row in rows)
+        writer.writerow(map(csv_cell, header))
+        writer.writerows(map(csv_cell, row) for row in rows)
 
 
 def _save_workbook(path: Path, header: Sequence[str], rows: Iterable[Sequence[Cell]]) -> None:
@@ -87,7 +87,7 @@ def _save_workbook(path: Path, header: Sequence[str], rows: Iterable[Sequence[Ce
     for row in (header, *rows):
         book.active.append(
             [
-                _text(cell) if isinstance(cell, str) else cell if _text(cell) else None
+                csv_cell(cell) if isinstance(cell, str) else cell if csv_cell(cell) else None
                 for cell in row
             ]
         )

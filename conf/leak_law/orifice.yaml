@@ -1,0 +1,2 @@
+# Q = C·√p
+name: orifice

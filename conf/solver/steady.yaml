@@ -1,0 +1,2 @@
+# A steady state at each time.
+name: steady

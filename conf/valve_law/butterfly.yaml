@@ -1,0 +1,2 @@
+# Weisbach's butterfly valve.
+name: butterfly

@@ -1,0 +1,2 @@
+# Weisbach's gate valve.
+name: gate

@@ -1,0 +1,56 @@
+"""Between sensors and solvers: what to probe, what a sensor then reads, and what it dictates."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from leakexp.arrays import Floats, Mask
+from leakexp.hydraulics.operation import Probes, Series, Traces
+from leakexp.measurements.model import Measurements, Sensor
+from leakexp.network.model import Network
+
+
+class Observer:
+    """Sensors of pressure, head, level and flow, as a solver's probes."""
+
+    def __init__(self, network: Network, sensors: Sequence[Sensor]) -> None:
+        self.sensors = tuple(sensors)
+        self.reads_flow: Mask = np.array([sensor.reads_flow for sensor in sensors], dtype=bool)
+        self.elements = np.array([sensor.position(network) for sensor in sensors], dtype=np.int64)
+        self.probes = Probes(self.elements[~self.reads_flow], self.elements[self.reads_flow])
+        self.datum = np.array([sensor.datum(network) for sensor in sensors])
+        # Probes list heads before flows; this is each sensor's place among them.
+        self.place = np.argsort(np.argsort(self.reads_flow, kind="stable"))
+
+    def readings(self, traces: Traces) -> Floats:
+        """(scenarios, times, sensors)."""
+        return traces.probed[..., self.place] - self.datum
+
+
+def is_boundary(network: Network, sensor: Sensor) -> bool:
+    """Whether the sensor tells the model its input, rather than checking its output."""
+    at_source = not sensor.reads_flow and sensor.position(network) >= network.junction_count
+    return at_source or sensor.kind == "demand"
+
+
+def logged_boundaries(
+    network: Network, measurements: Measurements
+) -> tuple[dict[int, Series], dict[int, Series]]:
+    """Logged heads of tanks and reservoirs, and metered demands, by node."""
+    heads: dict[int, Series] = {}
+    demands: dict[int, Series] = {}
+    for sensor, values in zip(measurements.sensors, measurements.values.T, strict=True):
+        known = np.isfinite(values)
+        if is_boundary(network, sensor) and known.any():
+            node, times = sensor.position(network), measurements.times
+            values = np.interp(times, times[known], values[known]) + sensor.datum(network)
+            if sensor.kind == "demand" and node in demands:
+                values += demands[node][1]  # several customers' meters at one junction
+            (demands if sensor.kind == "demand" else heads)[node] = times, values
+    return heads, demands
+
+
+def resting_mean(times: Floats, ramps: Floats, values: Floats) -> Floats:
+    """The mean over the times (first axis) before anything is moved; else the first value."""
+    resting = max(int(np.searchsorted(times, ramps[:, 0].min(initial=np.inf), "right")), 1)
+    return values[:resting].mean(axis=0)
