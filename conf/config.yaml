@@ -1,0 +1,97 @@
+# Units are m, s and L/s. docs/configuration.md has the settings of every group.
+defaults:
+  - _self_
+  - network: town
+  - solver: rigid
+  - valve_law: linear
+  - leak_law: orifice
+  - manoeuvre: sensitivity
+  - sensors: kmeans
+  - locator: inverse
+  - optimizer: pso
+  - task: trial
+  - experiments: null
+  - override hydra/help: leakexp
+  - override hydra/job_logging: none
+  - override hydra/hydra_logging: none
+
+seed: 0  # the same seed gives the same result
+out: null  # the run's folder; by default a new one in outputs/
+overwrite: false  # whether files of an earlier run in `out` may be replaced
+
+demand_factor: 1.0  # multiplies every demand; 0.3 is a usual night
+start_time: 0.0  # s into the model's own period at which the test starts
+duration: null  # s; by default the manoeuvre's length, or else the model's period
+sampling_interval: null  # s between readings; by default 1, or 5 beyond 10 minutes
+time_step: null  # s, of the rigid solver; by default a 40th of a ramp, growing after it
+
+leak:
+  node: null  # an ID, a list, `all` or `none`: one case each; by default drawn from the seed
+  coefficient: 0.33  # L/s per m^N1; one, or a list
+  cases: 1  # how many are drawn, or how often each is repeated with new errors
+
+noise: 0.0  # m, the standard deviation of a pressure reading
+flow_noise: null  # L/s; by default ten times `noise`
+relative_noise: 0.0  # half-width of a uniform error, as a share of each reading
+calibration_error: 0.0  # half-width of a uniform error in each true demand and roughness
+demand_error: null  # by default `calibration_error`
+roughness_error: null  # by default `calibration_error`
+
+truth:  # further ways in which simulated data differ from the model
+  solver: null  # makes the data; by default `solver`
+  baseline: false  # also record the same test before the leak
+  keep_totals: false  # rescale the errors so that total demand and mean roughness stay
+  total_demand_error: 0.0  # half-width of an error common to all demands
+  valve_error: 0.0  # half-width of the error in each valve position's K
+  wander: 0.0  # standard deviation of each demand about its mean, as a share
+  wander_time: 60.0  # s for which that wander remembers
+  offset: 0.0  # m, the standard deviation of each logger's constant error
+  meter_gain: 0.0  # half-width of each flow meter's relative error
+  resolution: 0.0  # m to which pressures are rounded
+  flow_resolution: 0.0  # L/s to which flows are rounded
+
+elastic:  # the elastic solver, wherever it is used
+  wave_speed: 1000.0  # m/s in a pipe of which nothing else is known
+  materials:  # m/s by a pipe's tag in [TAGS]; add one with +elastic.materials.GRP=500
+    {PE: 300.0, HDPE: 300.0, PVC: 400.0, AC: 1000.0, STEEL: 1100.0, CONCRETE: 1100.0, DI: 1150.0, CI: 1200.0}
+  pipes: {}  # m/s by pipe ID; add one with +elastic.pipes.P7=400
+  reaches: 6  # in a pipe of typical length; this sets the step
+  step: null  # s, to set it directly
+
+planning:
+  min_pressure: 10.0  # m that a manoeuvre must leave at every junction; null for no limit
+  max_pressure: 100.0  # m; null for no limit
+  coefficient: 0.33  # L/s per m^0.5 of the leak that valves and loggers are chosen for
+  coverage_threshold: 1.0  # m by which a leak must move a logger to count as covered
+
+prior:  # how wrong a locator takes the model to be
+  demand: 0.1  # half-width, as a share of each demand
+  roughness: 0.1  # half-width, as a share of each roughness
+  valve: 0.05  # half-width, as a share of each valve position's K
+  offset: 0.2  # m, the standard deviation of each logger's constant error
+
+data:  # measured files, CSV or xlsx: see docs/files.md
+  readings: null  # may be a glob: one case per file
+  sensors: null  # replaces `sensors`
+  manoeuvres: null  # replaces `manoeuvre`
+  baseline: null  # readings from before the leak
+  separator: null  # this and the next four are detected unless given
+  decimal: null
+  day_first: null
+  timezone: null  # such as Europe/Rome
+  sheet: null
+
+tracking:
+  enabled: true
+  experiment: leakexp  # the MLflow experiment
+
+hydra:
+  searchpath: ["file://${leakexp_root:}"]
+  output_subdir: null
+  job:
+    name: leakexp
+  run:
+    dir: .
+  sweep:
+    dir: outputs/${now:%Y-%m-%d_%H-%M-%S-%f}_sweep
+    subdir: .

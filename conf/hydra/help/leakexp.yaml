@@ -1,0 +1,22 @@
+app_name: leakexp
+header: ""
+footer: ""
+template: |
+  leakexp finds leaks in water distribution networks, and compares the methods that do.
+
+  Usage: leakexp [-m] [group=choice] [key=value] ...
+
+    leakexp                                          a trial on a synthetic town
+    leakexp network=modena optimizer=pso             the same on Modena
+    leakexp network.path=my.inp leak.node=J12        a leak of your choosing in your own model
+    leakexp -m noise=0,0.02 calibration_error=0,0.1  a sweep of four runs
+    leakexp optimizer=exhaustive --cfg job           show all settings, and run nothing
+
+  Groups and their choices:
+
+  $APP_CONFIG_GROUPS
+  experiments: ${leakexp_experiments:}
+
+  Settings, in m, s and L/s:
+
+  $CONFIG

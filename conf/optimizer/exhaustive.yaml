@@ -1,0 +1,2 @@
+# Fit the leak's size at every junction.
+name: exhaustive

@@ -1,0 +1,2 @@
+# Simulate a leak, locate it and score the answer.
+name: trial

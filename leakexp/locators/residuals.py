@@ -1,0 +1,38 @@
+"""What the leak-free model leaves unexplained."""
+
+import numpy as np
+
+from leakexp.arrays import Floats
+from leakexp.errors import warn
+from leakexp.locators.base import Context
+from leakexp.measurements.model import Measurements
+
+DAY = 86400.0
+
+
+def residuals(context: Context, measurements: Measurements) -> Floats:
+    """Measured less leak-free readings, (times, the model's columns), less the baseline's."""
+    model = context.model(measurements)
+    left = measurements.values[:, model.columns] - model.sound
+    baseline = measurements.baseline
+    if baseline is None:
+        return left
+    earlier = context.model(baseline)
+    before = baseline.values[:, earlier.columns] - earlier.sound
+    known = {sensor.id: column for column, sensor in enumerate(earlier.observer.sensors)}
+    for column, sensor in enumerate(model.observer.sensors):
+        if sensor.id in known and np.isfinite(before[:, known[sensor.id]]).any():
+            left[:, column] -= _at_times(measurements, baseline.times, before[:, known[sensor.id]])
+        else:
+            warn(f"The baseline has no readings of {sensor.id}, whose errors therefore remain.")
+    return left
+
+
+def _at_times(measurements: Measurements, times: Floats, values: Floats) -> Floats:
+    """A baseline's values at the same point of the manoeuvre, or else the same time of day."""
+    times, values = times[np.isfinite(values)], values[np.isfinite(values)]
+    if measurements.schedule.ramps.size:
+        return np.interp(measurements.times, times, values)
+    clock, group = np.unique(times % DAY, return_inverse=True)
+    means = np.bincount(group, values) / np.bincount(group)
+    return np.interp(measurements.times, clock, means, period=DAY)

@@ -1,0 +1,30 @@
+"""Keeping IDs and paths on the command line as the text that was typed."""
+
+import re
+
+_ID_KEYS = r"leak\.node|sensors\.(nodes|meters)|manoeuvre\.(link|valves|hydrants)"
+_PATH_KEYS = r"network\.path|out|data\.(readings|sensors|manoeuvres|baseline)"
+_QUOTED = r"'(?:\\.|[^'\\])*'|\"(?:\\.|[^\"\\])*\""
+_HYDRAS_OWN = re.compile(r"null$|\$\{|(range|choice|sort|shuffle|glob)\(")
+
+
+def _quoted(match: re.Match[str]) -> str:
+    word = match.group().strip()
+    if not word or word[0] in "'\"" or word == "null":
+        return word
+    # Hydra wants a backslash doubled only where a quote follows it.
+    return "'" + re.sub(r"(\\*)('|$)", lambda m: 2 * m[1] + (m[2] and "\\'"), word) + "'"
+
+
+def as_typed(argument: str, sweep: bool) -> str:
+    """Quote what Hydra would take for a number (007, 1e3) or refuse (accents, parentheses)."""
+    key, equals, value = argument.partition("=")
+    if not equals or _HYDRAS_OWN.match(value):
+        return argument
+    if re.fullmatch(_ID_KEYS, key.lstrip("+")):
+        word = r"[^,\[\]]+"
+    elif re.fullmatch(_PATH_KEYS, key.lstrip("+")):
+        word = "[^,]+" if sweep else ".+"
+    else:
+        return argument
+    return f"{key}=" + re.sub(rf"\s*(?:{_QUOTED})|{word}", _quoted, value)

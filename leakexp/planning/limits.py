@@ -1,0 +1,91 @@
+"""Keeping a manoeuvre within the pressure limits, at every instant and not only once settled."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from leakexp.arrays import Floats, Mask
+from leakexp.errors import warn
+from leakexp.hydraulics.operation import Probes, Scenarios
+from leakexp.hydraulics.schedule import Schedule
+from leakexp.hydraulics.simulation import Simulation
+from leakexp.planning.brief import Brief
+
+SLACK = 1.0  # m that a junction may move further if it is outside the limits even at rest
+_HALVINGS = 10
+
+
+class PressureLimits:
+    """The band that each supplied junction must keep to at each step of a schedule."""
+
+    def __init__(self, brief: Brief, schedule: Schedule) -> None:
+        self.simulation: Simulation = brief.rehearsal(schedule, every_step=True)
+        self.junctions = np.flatnonzero(self.simulation.supplied & brief.at_rest.supplied)
+        self.elevation = brief.network.elevation[self.junctions]
+        self.planning, period = brief.planning, self.simulation.period
+        rows = period.index(brief.start_time + self.simulation.operation.times)
+        self.resting = period.head[:, self.junctions][rows] - self.elevation
+
+    def band(self, resting: Floats) -> tuple[Floats, Floats]:
+        lowest, highest = self.planning.min_pressure, self.planning.max_pressure
+        lowest, highest = -np.inf if lowest is None else lowest, highest or np.inf
+        return (
+            np.where(resting < lowest, resting - SLACK, lowest),
+            np.where(resting > highest, resting + SLACK, highest),
+        )
+
+    def breaches(self, pressures: Floats) -> Floats:
+        """Metres outside the band, negative inside it, for (scenarios, times, junctions).
+
+        What a scenario's leak costs before anything is moved is not the manoeuvre's doing.
+        """
+        resting = (
+            self.resting + np.minimum(pressures[:, :1] - self.resting[0], 0.0) * self.starts_at_rest
+        )
+        floor, ceiling = self.band(resting)
+        return np.maximum(floor - pressures, pressures - ceiling)
+
+    @property
+    def starts_at_rest(self) -> bool:
+        schedule, first = self.simulation.operation.schedule, self.simulation.steps[:1]
+        return not (schedule.losses(first).any() or schedule.draws(first).any() or schedule.pumps)
+
+    def kept(self, scenarios: Scenarios) -> Mask:
+        """Which scenarios stay inside the band; one that does not converge does not."""
+        chunks = self.simulation.chunks(scenarios, Probes(self.junctions), strict=False)
+        worst = [self.breaches(part.heads - self.elevation).max(axis=(1, 2)) for _, part in chunks]
+        return np.concatenate(worst) <= 0
+
+    def kept_by(self, schedules: list[Schedule]) -> Mask:
+        return self.kept(replace(Scenarios.sound(len(schedules)), schedules=tuple(schedules)))
+
+
+def largest_safe(safe: Callable[[Floats], Mask], least: float, most: Floats) -> Floats:
+    """For several searches at once, the largest safe value by bisection; zero where none is."""
+    fine = safe(most)
+    low, high = np.full(len(most), least), most
+    found = np.where(fine, most, 0.0)
+    for _ in range(0 if fine.all() else _HALVINGS):
+        middle = np.sqrt(low * high)
+        kept = safe(middle)
+        found = np.where(kept, np.maximum(found, middle), found)
+        low, high = np.where(kept, middle, low), np.where(kept, high, middle)
+    return found
+
+
+def warn_of_breach(brief: Brief, schedule: Schedule) -> None:
+    """A given manoeuvre is run as it is, since it may already have been carried out."""
+    limits = PressureLimits(brief, schedule)
+    heads = limits.simulation.run(Scenarios.sound(), Probes(limits.junctions)).heads
+    breaches = limits.breaches(heads - limits.elevation)[0]
+    if breaches.max(initial=0.0) > 0:
+        time, junction = np.unravel_index(breaches.argmax(), breaches.shape)
+        pressure = heads[0, time, junction] - limits.elevation[junction]
+        low = pressure < limits.resting[time, junction]
+        setting = "min_pressure" if low else "max_pressure"
+        warn(
+            f"The manoeuvre takes junction {brief.network.node_ids[limits.junctions[junction]]} to "
+            f"{pressure:.1f} m at {limits.simulation.operation.times[time]:g} s, beyond "
+            f"planning.{setting} ({getattr(brief.planning, setting):g} m)."
+        )

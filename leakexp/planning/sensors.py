@@ -1,0 +1,111 @@
+"""Where the pressure loggers and flow meters go."""
+
+from typing import Literal
+
+import numpy as np
+
+from leakexp.arrays import Floats, Indices, random_stream
+from leakexp.errors import InputError
+from leakexp.hydraulics.responses import OverTime, summed_drops
+from leakexp.hydraulics.schedule import Schedule
+from leakexp.measurements.model import Sensor
+from leakexp.network.model import Network
+from leakexp.planning.brief import Brief
+from leakexp.registry import Count, Id, component, schema
+
+
+def inlets(network: Network) -> Indices:
+    """The links at tanks and reservoirs."""
+    return np.flatnonzero(np.maximum(network.start, network.end) >= network.junction_count)
+
+
+@schema
+class Loggers:
+    """``meters`` are links, or ``inlets``; by default the throttled valves, or else the inlets."""
+
+    count: Count | None = None
+    meters: tuple[Id, ...] | Literal["inlets"] | None = None
+
+    def logger_count(self, brief: Brief) -> int:
+        self.metered_links(brief.network, Schedule())
+        return brief.logger_count(self.count)
+
+    def choose(self, brief: Brief, schedule: Schedule) -> Indices:
+        raise NotImplementedError
+
+    def metered_links(self, network: Network, schedule: Schedule) -> Indices:
+        if isinstance(self.meters, tuple):
+            return network.links(dict.fromkeys(self.meters), "sensors.meters")
+        valves = schedule.elements(network)[0]
+        return valves if self.meters is None and valves.size else inlets(network)
+
+    def place(self, brief: Brief, schedule: Schedule) -> tuple[Sensor, ...]:
+        network = brief.network
+        return named_sensors(
+            network, self.choose(brief, schedule), self.metered_links(network, schedule)
+        )
+
+
+def named_sensors(network: Network, nodes: Indices, links: Indices) -> tuple[Sensor, ...]:
+    loggers = (Sensor(f"P{network.node_ids[n]}", "pressure", network.node_ids[n]) for n in nodes)
+    meters = (Sensor(f"Q{network.link_ids[k]}", "flow", network.link_ids[k]) for k in links)
+    return (*loggers, *meters)
+
+
+@schema
+class _BySensitivity(Loggers):
+    variant: OverTime = "max"
+
+    def scores(self, brief: Brief, schedule: Schedule) -> Floats:
+        return summed_drops(brief.rehearsal(schedule), brief.coefficient, self.variant)
+
+
+@component("sensors", "kmeans")
+class BestOfEachCluster(_BySensitivity):
+    """In each k-means cluster, the junction that leaks move most (Souza 2025)."""
+
+    def choose(self, brief: Brief, schedule: Schedule) -> Indices:
+        scores, clusters = self.scores(brief, schedule), brief.clusters(self.logger_count(brief))
+        return np.sort([group[scores[group].argmax()] for group in clusters])
+
+
+@component("sensors", "top")
+class MostSensitive(_BySensitivity):
+    """The junctions that leaks move most, best first. They tend to lie close together."""
+
+    def choose(self, brief: Brief, schedule: Schedule) -> Indices:
+        order = np.argsort(-self.scores(brief, schedule)[brief.sites], kind="stable")
+        return brief.sites[order[: self.logger_count(brief)]]
+
+
+@component("sensors", "random")
+class RandomLoggers(Loggers):
+    """Junctions drawn from the seed: what any placement must beat."""
+
+    def choose(self, brief: Brief, schedule: Schedule) -> Indices:
+        drawn = random_stream(brief.seed, "loggers").permutation(brief.sites)
+        return np.sort(drawn[: self.logger_count(brief)])
+
+
+@component("sensors", "given")
+class GivenLoggers(Loggers):
+    """Loggers at ``nodes``, or at ``all`` junctions."""
+
+    nodes: tuple[Id, ...] | Id = ()
+
+    def logger_count(self, brief: Brief) -> int:
+        found = len(self.choose(brief, Schedule()))
+        if self.count not in (None, found):
+            raise InputError(f"sensors.count is {self.count}, but sensors.nodes names {found}.")
+        self.metered_links(brief.network, Schedule())
+        return min(found, len(brief.sites))
+
+    def choose(self, brief: Brief, schedule: Schedule) -> Indices:
+        if self.nodes == "all":
+            return brief.sites
+        names = (self.nodes,) if isinstance(self.nodes, str) else self.nodes
+        if not names:
+            raise InputError("sensors=given needs sensors.nodes=[..], or a file in data.sensors.")
+        if len(set(names)) < len(names):
+            raise InputError("sensors.nodes names a junction twice.")
+        return brief.network.junctions(names, "sensors.nodes")

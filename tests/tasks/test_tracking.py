@@ -1,0 +1,37 @@
+import socket
+from pathlib import Path
+
+SMALL = "network=two_loop"
+
+
+def test_a_sweep_gives_four_runs_in_mlflow(command, tmp_path):
+    from mlflow import MlflowClient
+
+    run = command(SMALL, "-m", "noise=0,0.02", "calibration_error=0,0.1", tracked=True)
+    assert f"mlflow ui --workers 1 --backend-store-uri sqlite:///{tmp_path}/mlflow.db" in run.out
+    client = MlflowClient(f"sqlite:///{tmp_path}/mlflow.db")
+    runs = client.search_runs([client.get_experiment_by_name("leakexp").experiment_id])
+    cells = {(run.data.params["noise"], run.data.params["demand_error"]): run for run in runs}
+    assert sorted(cells) == [("0.0", "0.0"), ("0.0", "0.1"), ("0.02", "0.0"), ("0.02", "0.1")]
+    exact = cells["0.0", "0.0"]
+    assert exact.info.status == "FINISHED"
+    assert exact.data.params["optimizer"] == "pso"
+    assert exact.data.metrics["exact_rate"] == 1
+    assert {"mean_hops", "mean_flow_error_lps", "mean_evaluations", "seconds"} < set(
+        exact.data.metrics
+    )
+    assert "version.numba" in exact.data.tags
+    assert len(client.get_metric_history(exact.info.run_id, "best_misfit")) > 1
+    logged = {item.path for item in client.list_artifacts(exact.info.run_id)}
+    assert logged == {path.name for path in Path(exact.data.tags["folder"]).iterdir()}
+    assert {"result.json", "config.yaml", "map.png"} < logged
+
+
+def test_the_result_survives_a_store_that_cannot_be_reached(command, monkeypatch):
+    with socket.socket() as closed:
+        closed.bind(("127.0.0.1", 0))
+        monkeypatch.setenv("MLFLOW_TRACKING_URI", f"http://127.0.0.1:{closed.getsockname()[1]}")
+        monkeypatch.setenv("no_proxy", "127.0.0.1")
+        run = command(SMALL, tracked=True)
+    assert run.result["cases"]
+    assert "not logged to MLflow" in run.err
