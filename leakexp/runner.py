@@ -89,10 +89,9 @@ def run(config: Mapping[str, Any], launch: Launch) -> list[str]:
             ),
         )
         raise
-    network = job.network
-    print(
-        f"Network    {network.name}: {network.junction_count} junctions, {network.link_count} links"
-    )
+    if network := job.used_network:
+        sizes = f"{network.junction_count} junctions, {network.link_count} links"
+        print(f"Network    {network.name}: {sizes}")
     print(*outcome.summary, f"Results    {folder} ({outcome.timings['seconds']:.1f} s)", sep="\n")
     tags = {f"version.{name}": value for name, value in versions().items()}
     record = RunRecord(
@@ -127,7 +126,8 @@ def _track(job: Job, record: RunRecord) -> list[str]:
 def _write_result(
     folder: Path, job: Job, config: dict[str, Any], outcome: Outcome, doubts: list[str]
 ) -> None:
-    head = {"format": RESULT_FORMAT, "task": name_of(job.task), "network": job.network.name}
+    network = job.used_network and job.network.name
+    head = {"format": RESULT_FORMAT, "task": name_of(job.task), "network": network}
     tail = {"warnings": doubts, "timings": outcome.timings, "versions": versions()}
     text = json.dumps(head | outcome.result | tail, indent=1, ensure_ascii=False, allow_nan=False)
     (folder / "result.json").write_text(text + "\n", encoding="utf-8")

@@ -62,6 +62,11 @@ class Job:
     def network(self) -> Network:
         return self.source.load()
 
+    @property
+    def used_network(self) -> Network | None:
+        """The network if the task has asked for it; some tasks need no model."""
+        return vars(self).get("network")
+
     @cached_property
     def brief(self) -> Brief:
         settings = self.settings
