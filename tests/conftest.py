@@ -7,11 +7,29 @@ from types import SimpleNamespace
 
 import pytest
 
+from leakexp.files import cache_folder
+
+# Of the user's cache the tests share only the compiled kernels, which take long to make.
+os.environ.setdefault("NUMBA_CACHE_DIR", str(cache_folder()))
 os.environ["MLFLOW_DISABLE_TELEMETRY"] = "true"
 os.environ.pop("MLFLOW_TRACKING_URI", None)
 if "PYTEST_XDIST_WORKER" in os.environ:  # the workers already fill the cores
     for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
         os.environ.setdefault(name, "1")
+
+
+@pytest.fixture(autouse=True, scope="session")
+def cache_of_shared_fixtures(tmp_path_factory):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("LEAKEXP_CACHE", str(tmp_path_factory.mktemp("cache")))
+        yield
+
+
+@pytest.fixture(autouse=True)
+def empty_cache(tmp_path_factory, monkeypatch):
+    folder = tmp_path_factory.mktemp("cache")
+    monkeypatch.setenv("LEAKEXP_CACHE", str(folder))
+    return folder
 
 
 @pytest.fixture(autouse=True)
