@@ -1,88 +1,122 @@
 """Locating a leak by searching for the simulation that fits the readings best."""
 
 from contextlib import suppress
-from dataclasses import replace
 from typing import Literal
 
 import numpy as np
 
 from leakexp.arrays import LITRE, Floats, Indices
 from leakexp.errors import ConvergenceError, InputError
-from leakexp.hydraulics.leak_laws import unit_flow
 from leakexp.hydraulics.operation import Scenarios
-from leakexp.hydraulics.responses import largest_drops
-from leakexp.hydraulics.solvers import quick_counterpart
-from leakexp.locators.base import Context, ForwardModel, Location
-from leakexp.locators.residuals import residuals
+from leakexp.locators.base import Context, ForwardModel, FoundLeak, Location
+from leakexp.locators.candidates import (
+    among_pipes,
+    area_of,
+    effects,
+    flow_limits,
+    least_detectable,
+    size_per_flow,
+)
+from leakexp.locators.residuals import as_read, residuals
+from leakexp.locators.several import SeveralLeaks
 from leakexp.measurements.model import Measurements
 from leakexp.network.graph import adjacency
 from leakexp.network.layout import positions
 from leakexp.optimizers.objective import BudgetSpent, Candidates, Misfit, Objective
-from leakexp.progress import progress
 from leakexp.registry import Count, Positive, component
 
 _TYPICAL_FLOW = 2 * LITRE
-_TYPICAL_ORIFICE = 0.33 * LITRE
-_VALUES_AT_ONCE = 2**22
 
 
 @component("locator", "inverse")
 class InverseLocator:
-    """One leak's junction and size, by an optimizer over whole simulations (Souza 2025).
+    """A leak's junction and size, by an optimizer over whole simulations (Souza 2025).
 
     It takes the model as exact, so choose it with a well calibrated one, or with a baseline.
     ``squares`` sums the squared residuals over each sensor's variance. ``published`` sums the
     absolute head residuals over their own largest, and the same for flows, and so ignores how
-    large the misfit is. ``area`` keeps only the junctions whose leak moves most the logger that
-    did move most. The coefficients bound the leak, in L/s per m^N1.
+    large the misfit is. ``relative`` (Ferreira et al.) sums over time the mean squared residual of
+    the loggers and that of the meters, each in units of the mean reading times its accuracy.
+
+    ``area`` keeps only the junctions whose leak moves most the logger that did move most, and
+    ``pipes_only`` those away from valves, pumps and sources. The coefficients bound the leak, in
+    L/s per m^N1; so does the least leak that moves a sensor by its resolution, in m or L/s.
     """
 
-    objective: Literal["squares", "published"] = "squares"
+    objective: Literal["squares", "published", "relative"] = "squares"
+    pressure_accuracy: Positive = 0.01
+    flow_accuracy: Positive = 0.01
     area: bool = False
+    pipes_only: bool = False
     min_coefficient: Positive | None = None
     max_coefficient: Positive | None = None
+    resolution: Positive | None = None
+    flow_resolution: Positive | None = None
+    max_leaks: Count = 1
     budget: Count | None = None
 
     def __post_init__(self) -> None:
         if (self.min_coefficient or 0) > (self.max_coefficient or np.inf):
             raise InputError("min_coefficient is above max_coefficient.")
+        if self.max_leaks > 1 and self.objective == "published":
+            raise InputError(
+                "max_leaks must be 1 with objective=published, which ignores how large a misfit is."
+            )
+        if self.max_leaks > 1 and self.area:
+            raise InputError("max_leaks must be 1 with area=true: an area is that of one leak.")
 
     def locate(self, context: Context, measurements: Measurements) -> Location:
         model, wanted = context.model(measurements), residuals(context, measurements)
-        nodes = _area_of(model, wanted) if self.area else model.simulation.leak_sites
-        misfit = self._misfit(model, nodes, wanted, model.stated_noise(measurements))
-        objective = Objective(self._candidates(model, nodes), misfit, self.budget)
+        nodes, candidates = self._candidates(model, wanted)
+        weights = self._weights(model, measurements, wanted)
+        objective = Objective(candidates, self._misfit(model, nodes, wanted, weights), self.budget)
         with suppress(BudgetSpent):
             context.optimizer.search(objective, context.random())
         ranked = objective.ranked()
         if not ranked.size:
             raise ConvergenceError("None of the leaks that were tried could be simulated.")
-        size = objective.sizes[ranked[0]]
-        fitted, flows = model.outcome(Scenarios.leaks(nodes[ranked[0]], size, context.leak_law))
-        observed = measurements.select(model.columns)
-        if measurements.baseline is not None:
-            fitted += observed.values - model.sound - wanted
+        scores, sizes = objective.costs[ranked], objective.sizes[ranked[:1]]
+        if self.max_leaks > 1:
+            several = SeveralLeaks(model, nodes, wanted, weights, objective)
+            if fit := several.search(self.max_leaks, model.stated_noise(measurements)):
+                fit = fit.ordered(candidates.typical)
+                (ranked, scores), sizes = several.ranking(fit), fit.sizes
+        leaking = nodes[ranked[: len(sizes)]]
+        fitted, flows = model.outcome(Scenarios.leaks([leaking], [sizes], context.leak_law))
+        first, *others = map(FoundLeak, leaking.tolist(), sizes.tolist(), flows.tolist())
         return Location(
             ranking=nodes[ranked],
-            scores=objective.costs[ranked],
-            coefficient=float(size),
-            flow=float(flows[0]),
+            scores=scores,
+            coefficient=first.coefficient,
+            flow=first.flow,
             evaluations=objective.evaluations,
             convergence=tuple(objective.history),
-            fitted=replace(observed, values=fitted),
+            fitted=as_read(context, measurements, fitted),
+            others=tuple(others),
         )
 
-    def _candidates(self, model: ForwardModel, nodes: Indices) -> Candidates:
-        simulation = model.simulation
-        per_flow = 1 / unit_flow(model.leak_law, np.maximum(simulation.first_pressures[nodes], 1.0))
-        largest = max(simulation.period.demand.clip(0).sum(axis=1).max(), 200 * LITRE) * per_flow
+    def _candidates(self, model: ForwardModel, wanted: Floats) -> tuple[Indices, Candidates]:
+        nodes = area_of(model, wanted) if self.area else model.simulation.leak_sites
+        if self.pipes_only:
+            nodes = among_pipes(model.network, nodes)
+            if not nodes.size:
+                raise InputError("locator.pipes_only leaves no junction to try.")
+        detectable = self._detectable(model)
+        nodes = nodes[np.isfinite(detectable[nodes])]
+        if not nodes.size:
+            raise InputError(
+                "Not even a leak of half the total demand moves a sensor by locator.resolution "
+                "or locator.flow_resolution."
+            )
+        per_flow = size_per_flow(model, nodes)
+        smallest, largest = np.outer(flow_limits(model), per_flow)
         if self.max_coefficient:
             largest = np.full(len(nodes), self.max_coefficient * LITRE)
-        smallest = np.minimum(1e-4 * LITRE * per_flow, largest)
+        smallest = np.minimum(np.maximum(smallest, detectable[nodes]), largest)
         if self.min_coefficient:
-            smallest = np.full(len(nodes), self.min_coefficient * LITRE)
+            smallest = np.maximum(self.min_coefficient * LITRE, detectable[nodes].clip(0, largest))
         graph = model.remember("adjacency", lambda: adjacency(model.network))
-        return Candidates(
+        return nodes, Candidates(
             positions(model.network)[nodes],
             (graph + graph @ graph)[nodes][:, nodes],  # two links away, to step over a valve
             smallest,
@@ -90,12 +124,37 @@ class InverseLocator:
             _TYPICAL_FLOW * per_flow,
         )
 
-    def _misfit(self, model: ForwardModel, nodes: Indices, wanted: Floats, noise: Floats) -> Misfit:
-        weights = np.isfinite(wanted) / noise**2
+    def _detectable(self, model: ForwardModel) -> Floats:
+        steps = (self.flow_resolution or np.inf) * LITRE, self.resolution or np.inf
+        if np.isinf(steps).all():
+            return np.zeros(model.network.junction_count)
+        resolutions = np.where(model.observer.reads_flow, *steps)
+        return model.remember(("detectable", steps), lambda: least_detectable(model, resolutions))
+
+    def _weights(self, model: ForwardModel, measurements: Measurements, wanted: Floats) -> Floats:
+        """Of each squared residual; zero where there is no reading."""
+        read = np.isfinite(wanted)
+        if self.objective != "relative":
+            return read / model.stated_noise(measurements) ** 2
+        observer, weights = model.observer, np.zeros(wanted.shape)
+        values = measurements.values[:, model.columns]
+        heads = np.array([sensor.kind == "head" for sensor in observer.sensors])
+        values[:, heads] -= model.network.elevation[observer.elements[heads]]
+        for kind, accuracy, least in (
+            (read & ~observer.reads_flow, self.pressure_accuracy, 1.0),
+            (read & observer.reads_flow, self.flow_accuracy, 0.1 * LITRE),
+        ):
+            if kind.any():
+                unit = accuracy * max(np.abs(values[kind]).mean(), least)
+                weights += kind / kind.sum(axis=1, keepdims=True).clip(1) / unit**2
+        return weights
+
+    def _misfit(
+        self, model: ForwardModel, nodes: Indices, wanted: Floats, weights: Floats
+    ) -> Misfit:
         wanted = np.nan_to_num(wanted)
 
-        def batch(chosen: Indices, sizes: Floats) -> tuple[Floats, Floats]:
-            effect = model.readings(nodes[chosen], sizes) - model.sound
+        def judged(effect: Floats) -> tuple[Floats, Floats]:
             left = (wanted - effect) * (weights > 0)
             if self.objective == "published":
                 costs = _published_costs(left, model.observer.reads_flow)
@@ -105,10 +164,8 @@ class InverseLocator:
             return costs, (weights * wanted * effect).sum(axis=(1, 2)) / strength
 
         def misfit(chosen: Indices, sizes: Floats) -> tuple[Floats, Floats]:
-            size = max(_VALUES_AT_ONCE // wanted.size, 16)
-            starts = progress(range(0, len(chosen), size), "Trying leaks")
-            parts = [batch(chosen[at : at + size], sizes[at : at + size]) for at in starts]
-            costs, factors = np.hstack(parts)
+            parts = effects(model, nodes[chosen], sizes)
+            costs, factors = np.hstack([judged(effect) for _, effect in parts])
             return costs, factors
 
         return misfit
@@ -120,18 +177,3 @@ def _published_costs(left: Floats, reads_flow: np.ndarray) -> Floats:
         sizes = np.abs(left[..., columns]).reshape(len(left), -1)
         costs += sizes.sum(axis=1) / sizes.max(axis=1, initial=negligible)
     return costs
-
-
-def _area_of(model: ForwardModel, wanted: Floats) -> Indices:
-    """The junctions in the area of the logger that fell most; all of them if it has none."""
-    loggers, sites = model.observer.probes.nodes, model.simulation.leak_sites
-    if not loggers.size:
-        raise InputError("locator.area needs at least one pressure logger.")
-
-    def areas() -> Indices:
-        quick = quick_counterpart(model.solver).prepare(model.network, model.operation)
-        return largest_drops(quick, loggers, _TYPICAL_ORIFICE).argmax(axis=1)
-
-    falls = np.nan_to_num(-wanted[:, ~model.observer.reads_flow], nan=-np.inf).max(axis=0)
-    area = sites[model.remember("areas", areas) == falls.argmax()]
-    return area if area.size else sites

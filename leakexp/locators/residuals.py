@@ -1,9 +1,11 @@
 """What the leak-free model leaves unexplained."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from leakexp.arrays import Floats
-from leakexp.errors import warn
+from leakexp.errors import InputError, warn
 from leakexp.locators.base import Context
 from leakexp.measurements.model import Measurements
 
@@ -14,6 +16,8 @@ def residuals(context: Context, measurements: Measurements) -> Floats:
     """Measured less leak-free readings, (times, the model's columns), less the baseline's."""
     model = context.model(measurements)
     left = measurements.values[:, model.columns] - model.sound
+    if not np.isfinite(left).any():
+        raise InputError(f"{measurements.name} has no reading of a junction's pressure or a flow.")
     baseline = measurements.baseline
     if baseline is None:
         return left
@@ -26,6 +30,15 @@ def residuals(context: Context, measurements: Measurements) -> Floats:
         else:
             warn(f"The baseline has no readings of {sensor.id}, whose errors therefore remain.")
     return left
+
+
+def as_read(context: Context, measurements: Measurements, simulated: Floats) -> Measurements:
+    """What the sensors would show for simulated readings, with the errors of the baseline."""
+    model = context.model(measurements)
+    observed = measurements.select(model.columns)
+    if measurements.baseline is not None:
+        simulated = simulated + observed.values - model.sound - residuals(context, measurements)
+    return replace(observed, values=simulated)
 
 
 def _at_times(measurements: Measurements, times: Floats, values: Floats) -> Floats:

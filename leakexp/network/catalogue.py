@@ -52,7 +52,31 @@ class TwoLoop(_Named):
     """Alperovits and Shamir (1977): six junctions, small enough to check by hand."""
 
     def _text(self) -> str:
-        return read_model_text(Path(__file__).with_name("data") / "two_loop.inp")
+        return _built_in("two_loop")
+
+
+@component("network", "migha_ufc2")
+class MighaUfc2(_Named):
+    """A housing estate's grid of 15 junctions, on which MIGHA was tested."""
+
+    def _text(self) -> str:
+        return _built_in("migha_ufc2")
+
+
+@component("network", "migha_ilheus")
+class MighaIlheus(_Named):
+    """Azevedo Netto (1998): two loops and 14 junctions, on which MIGHA was tested."""
+
+    def _text(self) -> str:
+        return _built_in("migha_ilheus")
+
+
+@component("network", "migha_walski")
+class MighaWalski(_Named):
+    """Walski (1983) as changed by Gambale (2000): 7 junctions, on which MIGHA was tested."""
+
+    def _text(self) -> str:
+        return _built_in("migha_walski")
 
 
 @component("network", "net3")
@@ -112,6 +136,10 @@ DOWNLOADS = {
         "a7551b86745f4cc3433c78e60023077fa1386947d4d35372ffd3a0405622b436",
     ),
 }
+
+
+def _built_in(name: str) -> str:
+    return read_model_text(Path(__file__).with_name("data") / f"{name}.inp")
 
 
 def _downloaded(name: str) -> str:

@@ -64,6 +64,12 @@ class Objective:
             raise BudgetSpent
         return costs, factors
 
+    def spend(self, count: int) -> None:
+        """Count simulations that are about to be run elsewhere, if the budget covers them all."""
+        if self._budget is not None and self.evaluations + count > self._budget:
+            raise BudgetSpent
+        self.evaluations += count
+
     def ranked(self) -> Indices:
         """The candidates that were tried and converged, best first."""
         order = np.argsort(self.costs, kind="stable")

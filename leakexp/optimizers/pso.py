@@ -11,6 +11,7 @@ import pydantic
 
 from leakexp.arrays import Floats
 from leakexp.optimizers.objective import Objective
+from leakexp.optimizers.spaces import MapSpace, costs_by_index
 from leakexp.registry import Count, NonNegative, Positive, component
 
 
@@ -38,11 +39,12 @@ class ParticleSwarm:
 
     def search(self, objective: Objective, random: np.random.Generator) -> None:
         if self.space == "map":
+            space = MapSpace(objective)
+            start = space.sample(random, self.particles)
             # The logarithm makes pyswarms' test for a stall a relative one.
-            costs, start = _on_the_map(objective, random, self.particles)
-            self._fly(lambda points: np.log(costs(points) + 1e-30), 2, start, random)
+            self._fly(lambda points: np.log(space.costs(points) + 1e-30), 2, start, random)
         else:
-            self._fly(lambda points: _by_index(objective, points), 2, None, random)
+            self._fly(lambda points: costs_by_index(objective, points), 2, None, random)
         objective.polish(self.polish)
 
     def _fly(
@@ -68,30 +70,6 @@ class ParticleSwarm:
                 ftol_iter=self.patience,
                 init_pos=start,
             ).optimize(costs, self.iterations, verbose=False)
-
-
-def _on_the_map(
-    objective: Objective, random: np.random.Generator, particles: int
-) -> tuple[Callable[[Floats], Floats], Floats]:
-    """The cost of points in the unit square, and starting points that lie on candidates."""
-    from scipy.spatial import KDTree
-
-    positions = objective.candidates.positions
-    corner, extent = positions.min(axis=0), np.maximum(np.ptp(positions, axis=0), 1.0)
-    tree = KDTree(positions)
-    chosen = random.choice(len(positions), particles, replace=particles > len(positions))
-
-    def costs(points: Floats) -> Floats:
-        return objective.at_best_size(np.asarray(tree.query(corner + points * extent)[1]))
-
-    return costs, (positions[chosen] - corner) / extent
-
-
-def _by_index(objective: Objective, points: Floats) -> Floats:
-    limits = objective.candidates
-    chosen = np.minimum((points[:, 0] * len(limits)).astype(int), len(limits) - 1)
-    smallest, largest = limits.smallest[chosen], limits.largest[chosen]
-    return objective(chosen, smallest + points[:, 1] * (largest - smallest))
 
 
 @contextmanager

@@ -17,6 +17,7 @@ from tests.shared import shared_path
 pytestmark = pytest.mark.usefixtures("no_internet")
 JUNCTIONS = {"town": 250, "two_loop": 6, "net3": 92, "ky4": 959}
 JUNCTIONS |= {"modena": 268, "blacksburg": 30, "l_town": 782}
+JUNCTIONS |= {"migha_ufc2": 15, "migha_ilheus": 14, "migha_walski": 7}
 
 
 @pytest.mark.filterwarnings("error::leakexp.errors.LeakexpWarning")

@@ -1,0 +1,2 @@
+# Junctions in an order drawn from the seed: what chance gives.
+name: random

@@ -1,0 +1,229 @@
+"""Locating leaks as the demand that one snapshot of pressures calls for beyond the model's."""
+
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any, Literal
+
+import numpy as np
+
+from leakexp.arrays import LITRE, Floats, Indices, Mask
+from leakexp.errors import ConvergenceError, InputError, warn
+from leakexp.hydraulics.leak_laws import unit_flow
+from leakexp.hydraulics.operation import Scenarios
+from leakexp.hydraulics.solvers import RigidSolver, SteadySolver
+from leakexp.locators.base import Context, ForwardModel, FoundLeak, Location
+from leakexp.locators.gradients import Calibration, Criterion, Snapshot, Update, net_inflow
+from leakexp.locators.pairing import without_optimizer
+from leakexp.locators.residuals import as_read, residuals
+from leakexp.measurements.model import Measurements
+from leakexp.network.model import LinkKind, Network, Status
+from leakexp.registry import Count, NonNegative, Number, Positive, component, name_of
+
+_MILLIMETRE = 1e-3
+_NOISE_DRAWS = 8
+
+
+@component("locator", "migha")
+class MighaLocator:
+    """The alternative hydraulic gradient iterative method, on one steady snapshot.
+
+    Choose it only with a logger at every junction, good to about a millimetre; it then finds any
+    number of leaks, and where along a pipe each lies. A junction is flagged if its demand must
+    change by over ``threshold`` L/s, and a pipe if both its ends are. ``objective`` (the source's
+    F1 to F4) only picks the iterate. The ``published`` update neither reverses a flow nor lets a
+    demand fall below zero, and can stall. It ignores flow meters.
+    """
+
+    objective: Criterion = "gradients"
+    update: Update = "signed"
+    start: Literal["nominal", "uniform"] = "nominal"
+    threshold: Positive = 0.1
+    iterations: Count = 100
+    tolerance: NonNegative = 1e-16
+    time: Number | None = None
+
+    def locate(self, context: Context, measurements: Measurements) -> Location:
+        if not isinstance(context.solver, SteadySolver | RigidSolver):
+            raise InputError(
+                f"locator=migha holds junctions at their measured heads in a steady state, which "
+                f"solver={name_of(context.solver)} cannot. Use solver=steady; truth.solver "
+                "chooses what makes a trial's data."
+            )
+        without_optimizer(self, context)
+        network, model = context.network, context.model(measurements)
+        time, loggers, changes, noise = self._readings(context, measurements)
+        snapshot = model.remember(
+            ("snapshot", time),
+            lambda: Snapshot(network, replace(model.operation, times=np.array([time]))),
+        )
+        usable = snapshot.simulation.supplied[loggers] & ~np.isin(loggers, _regulated(snapshot))
+        if not usable.any():
+            raise InputError("locator=migha needs a logger whose pressure no valve dictates.")
+        loggers, noise = loggers[usable], noise[usable]
+        heads = snapshot.sound.heads[loggers] + changes[usable]
+        nominal = snapshot.nominal
+        found = snapshot.calibrate(
+            snapshot.holding(loggers, heads[None]),
+            (nominal.mean() - nominal) * (self.start == "uniform"),
+            self.objective,
+            self.update,
+            self.iterations,
+            self.tolerance,
+        )
+        doubts = self._doubts(context, snapshot, found, loggers, heads, noise)
+        for doubt in doubts:
+            warn(doubt)
+        location = self._location(model, found, trusted=not doubts)
+        with suppress(ConvergenceError):  # a manoeuvre may not bear the demands of a poor fit
+            fitted, _ = model.outcome(replace(Scenarios.sound(), extra_demand=found.surplus[None]))
+            location = replace(location, fitted=as_read(context, measurements, fitted))
+        return replace(location, details={"snapshot_time_s": time, **location.details})
+
+    def _readings(
+        self, context: Context, measurements: Measurements
+    ) -> tuple[float, Indices, Floats, Floats]:
+        """The snapshot's time, the logged junctions, their residuals, and the noise in those.
+
+        Readings at which the leak-free model stands as in the snapshot are averaged.
+        """
+        model, times = context.model(measurements), measurements.times
+        columns = np.flatnonzero(~model.observer.reads_flow)
+        left, sound = residuals(context, measurements)[:, columns], model.sound[:, columns]
+        counts = np.isfinite(left).sum(axis=1)
+        if not counts.any():
+            raise InputError("locator=migha needs pressure readings at junctions.")
+        if self.time is None:
+            resting = times <= measurements.schedule.ramps[:, 0].min(initial=np.inf)
+            row = np.lexsort((-counts, ~resting, counts == 0))[0]
+        elif times[0] <= self.time <= times[-1]:
+            row = np.where(counts, np.abs(times - self.time), np.inf).argmin()
+        else:
+            raise InputError(
+                f"locator.time: the readings run from {times[0]:g} to {times[-1]:g} s."
+            )
+        left = left[np.abs(sound - sound[row]).max(axis=1) < 0.1 * _MILLIMETRE]
+        read = np.isfinite(left).any(axis=0)
+        left, columns = left[:, read], columns[read]
+        stated = [measurements.sensors[column].sigma or 0.0 for column in model.columns[columns]]
+        sigma = np.array(stated) * np.sqrt(1 + (measurements.baseline is not None))
+        variance = np.maximum(sigma**2, np.nanvar(left, axis=0)) / np.isfinite(left).sum(axis=0)
+        loggers, junction = np.unique(model.observer.elements[columns], return_inverse=True)
+        sharing = np.bincount(junction)
+        changes = np.bincount(junction, np.nanmean(left, axis=0)) / sharing
+        return float(times[row]), loggers, changes, np.bincount(junction, variance) ** 0.5 / sharing
+
+    def _doubts(
+        self,
+        context: Context,
+        snapshot: Snapshot,
+        found: Calibration,
+        loggers: Indices,
+        heads: Floats,
+        noise: Floats,
+    ) -> list[str]:
+        """Why the flags cannot be trusted."""
+        doubts, threshold = [], self.threshold * LITRE
+        sites = np.setdiff1d(snapshot.simulation.leak_sites, _regulated(snapshot))
+        unlogged = len(np.setdiff1d(sites, loggers))
+        if unlogged:
+            doubts.append(
+                f"locator=migha needs a logger at every junction, and {unlogged} of {len(sites)} "
+                "have no reading. A leak shows only at the loggers near it."
+            )
+        if noise.any():
+            slips = noise * context.random().standard_normal((_NOISE_DRAWS, len(noise)))
+            shaken = snapshot.holding(loggers, np.vstack([heads, heads + slips]))
+            reach = np.inf
+            with suppress(ConvergenceError):
+                still, *moved = snapshot.solved(shaken, found.surplus)
+                errors = [net_inflow(snapshot.network, one.flows - still.flows) for one in moved]
+                reach = np.abs(errors).max()
+            if reach > threshold:
+                doubts.append(
+                    "The loggers are too noisy for locator=migha: noise alone moves a junction's "
+                    f"demand by more than locator.threshold ({self.threshold:g} L/s)."
+                )
+        if not doubts and found.surplus.min() < -threshold:
+            doubts.append(
+                "locator=migha finds less demand than the model's at some junctions. No leak does "
+                "that: the loggers are too noisy for it, or the model is wrong."
+            )
+        if np.abs(found.calculated.heads[loggers] - heads).max() > _MILLIMETRE:
+            doubts.append(
+                "locator=migha stopped over a millimetre from the measured pressures. Try "
+                "locator.update=signed, or more locator.iterations."
+            )
+        return doubts
+
+    def _location(self, model: ForwardModel, found: Calibration, trusted: bool) -> Location:
+        network, sites = model.network, model.simulation.leak_sites
+        surplus = np.pad(found.surplus, (0, network.node_count - network.junction_count))
+        flagged = np.abs(surplus) > self.threshold * LITRE
+        ranking = sites[np.argsort(-surplus[sites], kind="stable")]
+        pipes = np.flatnonzero(network.is_pipe)
+        ends = np.array([network.start[pipes], network.end[pipes]])
+        order = np.lexsort((-surplus[ends].sum(axis=0), ~flagged[ends].all(axis=0)))
+        pipes, flagged_pipes = pipes[order], pipes[order[: flagged[ends].all(axis=0).sum()]]
+        # Where the surplus is smeared or noisy, only its total still says something.
+        flows = {int(ranking[0]): float(surplus.sum())}
+        if trusted:
+            flows = _separate_leaks(network, surplus, flagged, ranking, flagged_pipes)
+        pressures = np.maximum(found.calculated.heads - network.elevation, 1.0)
+        per_size = unit_flow(model.leak_law, pressures)
+        first, *others = (
+            FoundLeak(node, float(max(flow, 0.0) / per_size[node]), max(flow, 0.0))
+            for node, flow in flows.items()
+        )
+        least = np.minimum.accumulate(found.costs).tolist()
+        return Location(
+            ranking=ranking,
+            scores=-surplus[ranking] / LITRE,
+            coefficient=first.coefficient,
+            flow=first.flow,
+            evaluations=2 * len(least),
+            convergence=tuple((2 * count, cost) for count, cost in enumerate(least, 1)),
+            others=tuple(others),
+            pipes=pipes,
+            details={
+                "flagged_nodes": [
+                    {"node": network.node_ids[node], "surplus_lps": float(surplus[node] / LITRE)}
+                    for node in np.argsort(-surplus, kind="stable")
+                    if flagged[node]
+                ],
+                "flagged_pipes": [_pipe_entry(network, pipe, surplus) for pipe in flagged_pipes],
+            },
+        )
+
+
+def _regulated(snapshot: Snapshot) -> Indices:
+    """The junctions whose pressure a working valve sets, whatever leaks."""
+    network, simulation = snapshot.network, snapshot.simulation
+    moment = simulation.period.index(snapshot.operation.start + snapshot.operation.times)[0]
+    kind = np.where(simulation.period.status[moment] == Status.ACTIVE, network.kind, -1)
+    return np.append(network.end[kind == LinkKind.PRV], network.start[kind == LinkKind.PSV])
+
+
+def _separate_leaks(
+    network: Network, surplus: Floats, flagged: Mask, ranking: Indices, pipes: Indices
+) -> dict[int, float]:
+    """Each flagged junction's surplus, with that at the far end of its best flagged pipe."""
+    flows: dict[int, float] = {}
+    taken = np.zeros(len(surplus), dtype=bool)
+    start, end = network.start[pipes], network.end[pipes]
+    for node in ranking[: max(flagged[ranking].sum(), 1)].tolist():
+        if not taken[node]:
+            far = (start + end - node)[(start == node) | (end == node)]
+            both = np.append(node, far[~taken[far]][:1])
+            flows[node], taken[both] = float(surplus[both].sum()), True
+    return flows
+
+
+def _pipe_entry(network: Network, pipe: int, surplus: Floats) -> dict[str, Any]:
+    near, far = surplus[[network.start[pipe], network.end[pipe]]].tolist()
+    along = network.length[pipe] * np.clip(far / (near + far), 0, 1) if near + far > 0 else None
+    return {
+        "pipe": network.link_ids[pipe],
+        "from_node": network.node_ids[network.start[pipe]],
+        "position_m": None if along is None else float(along),
+        "flow_lps": (near + far) / LITRE,
+    }
