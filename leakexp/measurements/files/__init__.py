@@ -7,7 +7,12 @@ from leakexp.measurements.files.recordings import read_measurements
 from leakexp.measurements.files.sensors import SensorFile, read_sensors
 from leakexp.measurements.files.series import Series, read_series
 from leakexp.measurements.files.table import Table, read_table
-from leakexp.measurements.files.writing import write_readings, write_schedule, write_sensors
+from leakexp.measurements.files.writing import (
+    write_readings,
+    write_schedule,
+    write_sensors,
+    write_table,
+)
 
 __all__ = [
     "FileFormat",
@@ -23,4 +28,5 @@ __all__ = [
     "write_readings",
     "write_schedule",
     "write_sensors",
+    "write_table",
 ]

@@ -25,7 +25,7 @@ def write_sensors(path: FilePath, sensors: Iterable[Sensor]) -> None:
         unit, factor = ("L/s", LITRE) if sensor.reads_flow else ("m", 1.0)
         sigma = sensor.sigma / factor if sensor.sigma else None
         rows.append([sensor.id, sensor.kind, sensor.element, unit, sigma, sensor.elevation])
-    _write(path, ["id", "kind", "element", "unit", "sigma", "elevation"], rows)
+    write_table(path, ["id", "kind", "element", "unit", "sigma", "elevation"], rows)
 
 
 def write_readings(path: FilePath, measurements: Measurements) -> None:
@@ -33,7 +33,7 @@ def write_readings(path: FilePath, measurements: Measurements) -> None:
     factors = [LITRE if sensor.reads_flow else 1.0 for sensor in measurements.sensors]
     table = np.column_stack([measurements.times, measurements.values / factors])
     header = [_time_heading(measurements.times), *(sensor.id for sensor in measurements.sensors)]
-    _write(path, header, (row.tolist() for row in table))
+    write_table(path, header, (row.tolist() for row in table))
 
 
 def write_schedule(path: FilePath, schedule: Schedule) -> None:
@@ -48,7 +48,7 @@ def write_schedule(path: FilePath, schedule: Schedule) -> None:
         ]
     used = {name for row in rows for name in row} or {time, "link", "k"}
     header = [name for name in (time, "link", "node", *get_args(Quantity)) if name in used]
-    _write(path, header, ([row.get(name) for name in header] for row in rows))
+    write_table(path, header, ([row.get(name) for name in header] for row in rows))
 
 
 def _time_heading(times: Floats) -> str:
@@ -63,7 +63,8 @@ def csv_cell(cell: Cell) -> str:
     return "" if cell is None or math.isnan(cell) else f"{cell:.15g}"
 
 
-def _write(path: FilePath, header: Sequence[str], rows: Iterable[Sequence[Cell]]) -> None:
+def write_table(path: FilePath, header: Sequence[str], rows: Iterable[Sequence[Cell]]) -> None:
+    """Any table, as CSV or xlsx. Text stays text, and None and NaN are left blank."""
     path = Path(path).expanduser()
     try:
         with whole_file(path) as partial:

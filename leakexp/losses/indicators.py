@@ -1,0 +1,47 @@
+"""The IWA's leakage formulas. Lengths and pressures are in m, and flows in m³/s.
+
+The coefficients were made for whole systems; on one pipe the results are only ranking aids.
+"""
+
+from typing import TypeVar
+
+import numpy as np
+
+from leakexp.arrays import LITRE, Floats
+
+HOUR, DAY, YEAR = 3600.0, 86400.0, 365 * 86400.0
+Amount = TypeVar("Amount", float, Floats)
+
+
+def unavoidable_real_loss(
+    length: Amount,
+    connections: Amount,
+    pressure: Amount,
+    service_length: Amount | float = 0.0,
+    pressurised: float = 1.0,
+) -> Amount:
+    """UARL: ``(18·L + 0.8·N + 25·Lp)·p`` litres a day, with L and Lp in km.
+
+    ``service_length`` is the total from property lines to meters, and ``pressurised`` the share
+    of the time under pressure.
+    """
+    per_metre = 18 * length / 1000 + 0.8 * connections + 25 * service_length / 1000
+    return per_metre * pressure * pressurised * LITRE / DAY
+
+
+def background_leakage(length: Amount, connections: Amount, pressure: Amount, n1: float) -> Amount:
+    """That of pipes in good condition: ``(20·L + 1.25·N)·(p/50)^N1`` litres an hour, L in km."""
+    return (20 * length / 1000 + 1.25 * connections) * (pressure / 50) ** n1 * LITRE / HOUR
+
+
+def night_day_factor(pressures: Floats, night_hour: int, n1: float) -> Floats:
+    """Hours a day: ``Σ (p_h/p_night)^N1`` over the first axis, which holds the 24 hours.
+
+    Night leakage times this many hours is the day's real loss. Nothing leaks without pressure.
+    """
+    return ((np.maximum(pressures, 0.0) / pressures[night_hour]) ** n1).sum(axis=0)
+
+
+def billed_flow(volume: Amount, days: float = 30.0) -> Amount:
+    """The mean flow of ``volume`` m³ billed over so many days."""
+    return volume / (days * DAY)
