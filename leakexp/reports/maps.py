@@ -8,68 +8,125 @@ import numpy as np
 from leakexp.arrays import Floats
 from leakexp.network.layout import has_coordinates, positions
 from leakexp.network.model import Network
+from leakexp.reports.cases import (
+    Entry,
+    equipment,
+    found_leaks,
+    has_probabilities,
+    located_cases,
+    true_leaks,
+)
 from leakexp.reports.drawing import BLUE, GREEN, GREY, ORANGE, RED, figure
+from leakexp.reports.geometry import Shapes, drawn_shapes
 
 _MOST_LABELS = 14
+_LEAST_CHANCE = 0.001
+_SURVEY, _SET, _FURTHER, _SHADES = "#F5D76E", "#3F007D", "#B5397D", ("#DAD0EB", "#54278F")
 
 
 def draw_map(path: Path, network: Network, result: dict[str, Any]) -> None:
-    points = positions(network)
-    width, height = np.ptp(points, axis=0) + 1.0
+    shapes, cases = drawn_shapes(network), located_cases(result)
+    width, height = np.ptp(positions(network), axis=0) + 1.0
     with figure(path, 8.5, float(np.clip(7.5 * height / width, 3.0, 8.5)) + 1.2) as drawing:
         axes = drawing.subplots()
         draw_set_up(axes, network, result)
-        _draw_answers(axes, network, result.get("cases", []))
+        if len(cases) == 1:  # those of several cases would hide one another
+            _draw_probabilities(axes, shapes, cases[0])
+        _draw_answers(axes, shapes, cases)
         schematic = "" if has_coordinates(network) else " (schematic: no coordinates in the file)"
-        axes.set_title(f"{network.name}{schematic}")
-        drawing.legend(loc="outside lower center", ncols=4)
+        unexplained = len(cases) == 1 and cases[0].get("explained") is False
+        doubt = ": no leak that was tried explains the readings" if unexplained else ""
+        axes.set_title(f"{network.name}{schematic}{doubt}")
+        drawing.legend(loc="outside lower center", ncols=5)
 
 
 def draw_set_up(axes: Any, network: Network, result: dict[str, Any]) -> None:
     from matplotlib.collections import LineCollection
 
-    points = positions(network)
-    segments = np.stack([points[network.start], points[network.end]], axis=1)
+    shapes, roles = drawn_shapes(network), equipment(result)
+    lines = [shapes.line(link) for link in range(network.link_count)]
     widths = np.clip(network.diameter * 6, 0.4, 2.5) * min(1.0, (1000 / network.link_count) ** 0.25)
-    axes.add_collection(LineCollection(list(segments), colors=GREY, linewidths=widths, zorder=1))
-    sources = list(network.node_ids[network.junction_count :])
-    _mark(
-        axes,
-        points[network.junction_count :],
-        [],
-        "Reservoir or tank",
-        "s",
-        "#444444",
-        36 if len(sources) < 50 else 6,
-    )
-    moved = [move["link"] for move in result["manoeuvres"] if "link" in move]
-    drawn = [move["node"] for move in result["manoeuvres"] if "node" in move]
-    metered = [link for link in result["meters"] if link not in moved]
-    middles = segments.mean(axis=1)
-    _mark(axes, middles[network.links(moved)], moved, "Manoeuvred link", "X", ORANGE, 110)
-    _mark(axes, middles[network.links(metered)], metered, "Flow meter", "D", ORANGE, 30)
-    _mark(axes, points[network.nodes(drawn)], drawn, "Hydrant", "P", ORANGE, 110)
-    _mark(
-        axes, points[network.nodes(result["sensors"])], result["sensors"], "Logger", "^", BLUE, 80
-    )
+    axes.add_collection(LineCollection(lines, colors=GREY, linewidths=widths, zorder=1))
+    sources = shapes.points[network.junction_count :]
+    _mark(axes, sources, [], "Reservoir or tank", "s", "#444444", 36 if len(sources) < 50 else 6)
+    moved, drawn, loggers = roles["valve"], roles["hydrant"], roles["logger"]
+    metered = [link for link in roles["meter"] if link not in moved]
+    for links, label, marker, size in (
+        (moved, "Manoeuvred link", "X", 110),
+        (metered, "Flow meter", "D", 30),
+    ):
+        _mark(axes, np.array(list(map(shapes.along, links))), links, label, marker, ORANGE, size)
+    _mark(axes, shapes.points[network.nodes(drawn)], drawn, "Hydrant", "P", ORANGE, 110)
+    _mark(axes, shapes.points[network.nodes(loggers)], loggers, "Logger", "^", BLUE, 80)
     axes.set_aspect("equal")
     axes.margins(0.05)
     axes.set_axis_off()
 
 
-def _draw_answers(axes: Any, network: Network, cases: list[dict[str, Any]]) -> None:
-    points, size = positions(network), 1.0 if len(cases) <= _MOST_LABELS else 0.25
-    scored = [case for case in cases if case.get("true_node") is not None]
-    for case in scored:
-        pair = points[network.nodes([case["true_node"], case["node"]])]
-        axes.plot(*pair.T, color=RED, linewidth=0.8, linestyle=":", zorder=2)
-    true = [case["true_node"] for case in scored]
-    found = [case["node"] for case in cases if case.get("leak_probability", 1.0) >= 0.5]
-    missed = [name for name in true if name not in found] if size == 1 else []
-    _mark(axes, points[network.nodes(true)], [], "True leak", "o", GREEN, 260 * size, hollow=True)
-    _label(axes, points[network.nodes(missed)], missed, GREEN, -14)
-    _mark(axes, points[network.nodes(found)], [], "Found leak", "*", RED, 150 * size)
-    _label(axes, points[network.nodes(found)], found, RED, -14)
+def _draw_probabilities(axes: Any, shapes: Shapes, case: Entry) -> None:
+    from matplotlib.collections import LineCollection
+    from matplotlib.colors import LinearSegmentedColormap, PowerNorm
+    from matplotlib.ticker import PercentFormatter
+
+    network = shapes.network
+    if pipes := case.get("survey_pipes"):
+        lines = [shapes.line(link) for link in network.links(pipes)]
+        style: Any = {"linewidths": 6 if len(lines) < 300 else 2, "capstyle": "round", "zorder": 0}
+        axes.add_collection(LineCollection(lines, colors=_SURVEY, label="Pipes to survey", **style))
+    sizes = {}
+    if has_probabilities(case) and (best := case["ranking"][0]["probability"]) >= _LEAST_CHANCE:
+        chances = {
+            entry["node"]: entry["probability"]
+            for entry in reversed(case["ranking"])
+            if entry["probability"] >= _LEAST_CHANCE
+        }
+        sizes = {node: (4 + 11 * np.sqrt(chance / best)) ** 2 for node, chance in chances.items()}
+        spots = axes.scatter(
+            *shapes.points[network.nodes(chances)].T,
+            s=list(sizes.values()),
+            c=list(chances.values()),
+            cmap=LinearSegmentedColormap.from_list("probability", _SHADES),
+            norm=PowerNorm(0.5, 0, best),
+            linewidths=0,
+            zorder=2,
+        )
+        scale = axes.figure.colorbar(spots, shrink=0.4, pad=0.01, format=PercentFormatter(1))
+        scale.set_label("Probability")
+    if members := case.get("credible_set"):
+        least = 16 if len(members) < 300 else 3
+        axes.scatter(
+            *shapes.points[network.nodes(members)].T,
+            s=[sizes.get(node, least) for node in members],
+            facecolors="none",
+            edgecolors=_SET,
+            linewidths=1.0 if len(members) < 300 else 0.4,
+            label="90% set",
+            zorder=2,
+        )
+
+
+def _draw_answers(axes: Any, shapes: Shapes, cases: list[Entry]) -> None:
+    def places(leaks: list[Entry]) -> Floats:
+        return np.reshape([shapes.place(leak) for leak in leaks], (-1, 2))
+
+    true, found, further = list[Entry](), list[Entry](), list[Entry]()
+    misses = []
+    for case in cases:
+        answers = found_leaks(case)
+        true, found, further = true + true_leaks(case), found + answers[:1], further + answers[1:]
+        for at in places(true_leaks(case)) if answers else ():
+            ends = places(answers)
+            misses += [at, ends[np.linalg.norm(ends - at, axis=1).argmin()], np.full(2, np.nan)]
+    if misses:
+        axes.plot(*np.transpose(misses), color=RED, linewidth=0.8, linestyle=":", zorder=2)
+    size = 1.0 if len(cases) <= _MOST_LABELS else 0.25
+    _mark(axes, places(true), [], "True leak", "o", GREEN, 340 * size, hollow=True)
+    named = {leak["node"] for leak in found + further}
+    missed = [leak for leak in true if size == 1 and leak["node"] not in named]
+    _label(axes, places(missed), [leak.get("pipe") or leak["node"] for leak in missed], GREEN, 10)
+    for leaks, label, colour in ((further, "Further leak", _FURTHER), (found, "Found leak", RED)):
+        _mark(axes, places(leaks), [], label, "*", colour, 150 * size)
+        _label(axes, places(leaks), [leak["node"] for leak in leaks], colour, -16)
 
 
 def _mark(

@@ -1,0 +1,76 @@
+"""What the HTML pages share: templates, embedded pictures, tables and numbers as text."""
+
+import base64
+import math
+from dataclasses import dataclass
+from importlib.resources import files
+from pathlib import Path
+from typing import Any
+
+from leakexp.files import whole_file
+from leakexp.version import __version__
+
+PAGE = "report.html"
+_UNITS = {"m": "m", "lps": "L/s", "s": "s", "m3": "m³"}
+
+
+@dataclass(frozen=True)
+class Table:
+    header: list[str]
+    rows: list[list[str]]
+    title: str = ""
+    note: str = ""
+
+
+def render(path: Path, template: str, **values: Any) -> None:
+    import jinja2
+
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("leakexp.reports"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
+    page = environment.get_template(template).render(asset=_asset, version=__version__, **values)
+    with whole_file(path) as partial:
+        partial.write_text(page, encoding="utf-8", errors="replace")
+
+
+def _asset(name: str) -> str:
+    return (files("leakexp.reports") / "templates" / name).read_text(encoding="utf-8")
+
+
+def picture(path: Path) -> dict[str, str]:
+    data = base64.b64encode(path.read_bytes()).decode()
+    return {"name": path.name, "title": words(path.stem), "source": f"data:image/png;base64,{data}"}
+
+
+def words(name: str) -> str:
+    """A key such as ``mean_distance_m`` as a heading, with its unit."""
+    stem, _, last = name.rpartition("_")
+    text = f"{stem} ({_UNITS[last]})" if stem and last in _UNITS else name
+    text = text.replace("_", " ").replace("300m", "300 m")
+    return text[:1].upper() + text[1:]
+
+
+def number(value: Any) -> str:
+    """Three significant figures, but every digit before the point."""
+    if value is None or isinstance(value, bool | str):
+        return "" if value is None else str(value)
+    if not isinstance(value, int | float) or not math.isfinite(value):
+        return str(value)
+    return f"{value:.0f}" if abs(value) >= 100 else f"{value + 0.0:.3g}"
+
+
+def percent(share: float) -> str:
+    """Never rounded to a certainty that it is not."""
+    if 0 < share < 0.001 or 0.999 < share < 1:
+        return "<0.1%" if share < 0.5 else ">99.9%"
+    return f"{share:.1%}".replace(".0%", "%")
+
+
+def metric(name: str, value: Any) -> str:
+    is_share = name.endswith("_rate") and isinstance(value, int | float) and 0 <= value <= 1
+    return percent(value) if is_share else number(value)

@@ -1,0 +1,108 @@
+"""Finding and opening the runs that are on disk."""
+
+import glob
+import json
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from leakexp.errors import InputError
+from leakexp.files import decode, read_bytes
+
+NEWEST_FORMAT = 1
+_RESULT = "result.json"
+
+
+class UnusableRun(InputError):
+    """A run that failed, never finished or has been damaged; the rest of its sweep still counts."""
+
+
+@dataclass(frozen=True)
+class StoredRun:
+    folder: Path
+    result: dict[str, Any]
+    config: dict[str, Any]
+
+
+def open_run(folder: Path) -> StoredRun:
+    """The one way in to a stored run. An older format is brought up to date here."""
+    if not (folder / _RESULT).is_file():
+        raise UnusableRun(f"{folder} has no result: the job failed or did not finish.")
+    result = _read(folder / _RESULT, json.loads)
+    stored = result.get("format")
+    if type(stored) is not int or stored < 1:
+        raise UnusableRun(f"{folder / _RESULT} is not a result of leakexp: it has no format.")
+    if stored > NEWEST_FORMAT:
+        raise InputError(
+            f"{folder / _RESULT} has format {stored}, and this leakexp reads up to "
+            f"{NEWEST_FORMAT}. Upgrade leakexp to open it."
+        )
+    return StoredRun(folder, result, _read(folder / "config.yaml", yaml.safe_load))
+
+
+def _read(path: Path, parse: Any) -> dict[str, Any]:
+    try:
+        content = parse(decode(read_bytes(path)))
+    except InputError as error:
+        raise UnusableRun(str(error)) from None
+    except (ValueError, yaml.YAMLError):
+        content = None
+    if not isinstance(content, dict):
+        raise UnusableRun(f"{path} is damaged.")
+    return content
+
+
+def find_runs(places: Sequence[str]) -> list[Path]:
+    """The run folders in or under each folder or glob, each once, failed jobs included."""
+    found: dict[Path, Path] = {}
+    for place in places:
+        path = Path(place).expanduser()
+        # A folder's name may itself hold [ or *.
+        paths = [path] if path.exists() else map(Path, sorted(glob.glob(str(path), recursive=True)))  # noqa: PTH207
+        folders = [path.parent if path.name == _RESULT else path for path in paths]
+        if not folders:
+            raise InputError(f"task.runs: {place} does not exist.")
+        if not (runs := [run for folder in folders for run in _runs_under(folder)]):
+            raise InputError(f"task.runs: there is no run in {place}.")
+        found |= {run.resolve(): run for run in runs}
+    if not found:
+        raise InputError("task.runs cannot be an empty list.")
+    return list(found.values())
+
+
+def newest_runs(outputs: Path) -> Path:
+    """The sweep or the run in ``outputs`` that last gained a result."""
+    times = {
+        (path.stat().st_mtime_ns, folder)
+        for folder in _folders_in(outputs)
+        for path in (run / _RESULT for run in _runs_under(folder))
+        if path.is_file()
+    }
+    if not times:
+        raise InputError(f"There is no run in {outputs}/. Name a folder with task.runs=FOLDER.")
+    return max(times)[1]
+
+
+def _runs_under(folder: Path, depth: int = 4) -> list[Path]:
+    if (folder / _RESULT).is_file():
+        return [] if _is_report(folder) else [folder]
+    inner = _folders_in(folder) if depth else []
+    return [run for path in inner for run in _runs_under(path, depth - 1)]
+
+
+def _is_report(folder: Path) -> bool:
+    """From the file's first lines, since a whole result can be large."""
+    try:
+        with (folder / _RESULT).open("rb") as file:
+            return re.search(rb'"task":\s*"report"', file.read(200)) is not None
+    except OSError:
+        return False
+
+
+def _folders_in(folder: Path) -> list[Path]:
+    paths = (path for path in folder.glob("[!.]*") if path.is_dir())
+    return sorted(paths, key=lambda path: re.sub(r"\d+", lambda n: n[0].zfill(9), path.name))

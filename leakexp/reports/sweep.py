@@ -1,0 +1,189 @@
+"""Many runs as one table with confidence intervals, its figures, and a page that holds both."""
+
+import csv
+import json
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from leakexp.errors import InputError, suggestion
+from leakexp.files import whole_file
+from leakexp.measurements.files.writing import csv_cell
+from leakexp.progress import progress
+from leakexp.reports.cases import located_cases, one_solver
+from leakexp.reports.groups import Group, grouped, is_number, settings_of, telling_keys, text
+from leakexp.reports.intervals import Estimate, cases_of, estimates
+from leakexp.reports.markup import PAGE, Table, metric, picture, render, words
+from leakexp.reports.stored import StoredRun, UnusableRun, open_run
+from leakexp.reports.sweep_charts import CHARTS, Row, draw_charts, headline_metrics
+
+TABLE = "table.csv"
+OUTPUTS = (PAGE, TABLE, *CHARTS)
+_BULKY = ("credible_set", "survey_pipes", "pipes")
+
+
+class Comparison:
+    """Stored runs, grouped by the settings that vary among them. Those in ``pool`` are merged."""
+
+    def __init__(self, folders: Sequence[Path], pool: Sequence[str] = ("seed",)) -> None:
+        self.left_out: list[str] = []
+        self.runs = self._open(folders)
+        known = {key for run in self.runs for key in [*run.config, *settings_of(run)]}
+        for key in pool:
+            if known and key != "seed" and key not in known:
+                raise InputError(f"task.pool: {key} is not a setting.{suggestion(key, known)}")
+        self.pool = pool
+        self.rows: list[Row] = [(group, estimates(group)) for group in grouped(self.runs, pool)]
+        self.keys = list(self.rows[0][0].settings) if self.rows else []
+        self.names = list(dict.fromkeys(name for _, figures in self.rows for name in figures))
+        self.telling_keys = telling_keys([group for group, _ in self.rows]) if self.rows else []
+        self.headline_metrics = headline_metrics(self.rows)
+
+    def _open(self, folders: Sequence[Path]) -> list[StoredRun]:
+        runs: dict[str, StoredRun] = {}
+        for folder in progress(folders, "Reading"):
+            try:
+                run = open_run(Path(folder))
+            except UnusableRun as error:
+                self.left_out.append(str(error))
+                continue
+            for case in located_cases(run.result):  # a large sweep's rankings would fill the memory
+                case.update(dict.fromkeys(_BULKY), ranking=[])
+            # Counting one run twice would narrow the intervals for nothing.
+            same = json.dumps(settings_of(run), sort_keys=True, default=str)
+            if same in runs:
+                self.left_out.append(f"{runs[same].folder} has the same settings as {folder}.")
+            runs[same] = run
+        return list(runs.values())
+
+    def records(self) -> list[dict[str, Any]]:
+        """The rows of ``table.csv``."""
+        records = []
+        for group, figures in self.rows:
+            record = group.settings | {"runs": len(group.runs), "cases": len(cases_of(group))}
+            record["one_solver"] = _one_solver(group) or None
+            for name in self.names:
+                # A metric may be named as a setting is.
+                column = f"metric.{name}" if name in record else name
+                columns = (column, f"{column}_low", f"{column}_high")
+                record |= zip(columns, figures.get(name, (None,) * 3), strict=True)
+            records.append(record)
+        return records
+
+    def write(self, out: Path) -> list[Path]:
+        out.mkdir(parents=True, exist_ok=True)
+        records = self.records()
+        with (
+            whole_file(out / TABLE) as draft,
+            draft.open("w", encoding="utf-8", newline="") as file,
+        ):
+            rows = [list(records[0]) if records else ["runs"], *(r.values() for r in records)]
+            csv.writer(file, lineterminator="\n").writerows(map(_cell, row) for row in rows)
+        charts, notes = draw_charts(out, self.rows) if self.rows else ([], [])
+        for name in set(CHARTS) - {chart.name for chart in charts}:
+            (out / name).unlink(missing_ok=True)  # of this sweep before it was resumed
+        render(
+            out / PAGE,
+            "sweep.html",
+            title=self.title,
+            context=self._context(),
+            table=self._table(),
+            scored="exact_rate" in self.names,
+            one_solver=self.one_solver_note,
+            warnings=[f"Left out: {reason}" for reason in self.left_out] + self.doubts(),
+            pictures=[picture(chart) for chart in charts],
+            notes=notes,
+            runs=self._run_table(),
+            config=self._shared_settings(),
+        )
+        return [out / PAGE, out / TABLE, *charts]
+
+    @property
+    def title(self) -> str:
+        count = f"{len(self.runs)} run{'' if len(self.runs) == 1 else 's'}"
+        varied = ", ".join(self.keys[:4]) + (" and more" if len(self.keys) > 4 else "")
+        return (f"{count} by {varied}" if varied else count) if self.runs else "No run finished"
+
+    @property
+    def one_solver_note(self) -> str:
+        marks = [_one_solver(group) for group, _ in self.rows]
+        if not {"yes", "some"} & set(marks):
+            return ""
+        where = "every row" if set(marks) == {"yes"} else "the rows marked under One solver"
+        return f"In {where}, one solver both made and explained the data."
+
+    def doubts(self) -> list[str]:
+        """The runs' own warnings, each once."""
+        counts: dict[str, int] = {}
+        for run in self.runs:
+            for warning in run.result.get("warnings") or ():
+                counts[warning] = counts.get(warning, 0) + 1
+        doubts = [f"In {n} of {len(self.runs)} runs: {warning}" for warning, n in counts.items()]
+        versions = {str((run.result.get("versions") or {}).get("leakexp")) for run in self.runs}
+        if len(versions) > 1:
+            doubts.insert(0, f"The runs mix versions of leakexp: {', '.join(sorted(versions))}.")
+        return doubts
+
+    def _context(self) -> list[str]:
+        tasks, networks = (
+            ", ".join(sorted({str(run.result[key]) for run in self.runs if run.result.get(key)}))
+            for key in ("task", "network")
+        )
+        return [
+            part for part in (tasks and f"task={tasks}", networks and f"network {networks}") if part
+        ]
+
+    def _table(self) -> Table:
+        groups = [group for group, _ in self.rows]
+        columns = [(key, [_short(group.settings[key]) for group in groups]) for key in self.keys]
+        columns.append(("Runs", [str(len(group.runs)) for group in groups]))
+        columns.append(("Cases", [str(len(cases_of(group)) or "") for group in groups]))
+        if len(set(marks := [_one_solver(group) for group in groups])) > 1 or "some" in marks:
+            columns.append(("One solver", marks))
+        for name in self.names:
+            columns.append((words(name), [_shown(name, found.get(name)) for _, found in self.rows]))
+        columns = [(name, cells) for name, cells in columns if any(cells)]
+        rows = zip(*(cells for _, cells in columns), strict=True)
+        return Table([name for name, _ in columns], [list(row) for row in rows])
+
+    def _run_table(self) -> Table:
+        keys = [*self.keys, *self.pool]
+        rows = [
+            [str(run.folder), *(_short(settings_of(run).get(key)) for key in keys)]
+            for run in self.runs
+        ]
+        return Table(["Folder", *keys], rows)
+
+    def _shared_settings(self) -> str:
+        first, *rest = [settings_of(run) for run in self.runs] or [{}]
+        shared = {k: v for k, v in first.items() if all(other.get(k) == v for other in rest)}
+        return "\n".join(f"{key}={text(value)}" for key, value in shared.items())
+
+
+def write_sweep_report(runs: Sequence[Path], out: Path) -> list[Path]:
+    """Compare the run folders ``runs`` in ``out``; return the files written, the page first.
+
+    Seeds are pooled. A folder with no result is named on the page and left out.
+    """
+    return Comparison(runs).write(out)
+
+
+def _one_solver(group: Group) -> str:
+    trials = [one_solver(r.result, r.config) for r in group.runs if r.result.get("truth_solver")]
+    return "" if not trials else "yes" if all(trials) else "some" if any(trials) else "no"
+
+
+def _cell(value: Any) -> str:
+    return csv_cell(value if value is None or is_number(value) else text(value))
+
+
+def _short(value: Any) -> str:
+    whole = text(value)
+    return whole if len(whole) <= 40 else f"{whole[:15]}…{whole[-24:]}"
+
+
+def _shown(name: str, estimate: Estimate | None) -> str:
+    if estimate is None:
+        return ""
+    value, low, high = (metric(name, part) for part in estimate)
+    return f"{value}\n({low} to {high})" if low else value

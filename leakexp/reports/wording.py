@@ -1,0 +1,119 @@
+"""A run's answer in the words of its page."""
+
+from leakexp.errors import listing
+from leakexp.reports.cases import Entry, reports_leak, true_leaks
+from leakexp.reports.markup import Table, number, percent
+
+_MOST_ROWS = 2000
+
+
+def headline(cases: list[Entry], metrics: Entry) -> str:
+    if len(cases) == 1:
+        return verdict(cases[0])
+    leaking = sum(bool(true_leaks(case)) for case in cases)
+    if leaking and "exact_rate" in metrics:
+        return (
+            f"{percent(metrics['exact_rate'])} of {leaking} leak cases placed exactly; "
+            f"mean distance {number(metrics['mean_distance_m'])} m"
+        )
+    text = f"A leak is reported in {sum(map(reports_leak, cases))} of {len(cases)} cases"
+    unexplained = sum(case.get("explained") is False for case in cases)
+    return text + (f"; no leak fits the readings in {unexplained}" if unexplained else "")
+
+
+def verdict(case: Entry) -> str:
+    if case.get("explained") is False:
+        return "No leak that was tried explains the readings"
+    if not reports_leak(case):
+        return "Probably no leak"
+    others = len(case.get("others") or ())
+    more = f", and {others} more" if others else ""
+    return f"Most likely leak: {_leak(case)}{more}"
+
+
+def facts(case: Entry) -> list[tuple[str, str]]:
+    """Whatever the locator and the trial know of one case, as labels and values."""
+    rows = []
+    if case.get("node") is not None and (case.get("explained") is False or not reports_leak(case)):
+        rows.append(("Closest fit", _leak(case)))
+    if case.get("leak_probability") is not None:
+        rows.append(("Chance of a leak", percent(case["leak_probability"])))
+    if interval := case.get("flow_interval_lps"):
+        rows.append(("Flow", f"{interval[0]:.2f} to {interval[1]:.2f} L/s"))
+    if members := case.get("credible_set"):
+        count = _count(len(members), "junction")
+        rows.append(("90% set", f"{count}: {listing(members, 6)}"))
+    if pipes := case.get("survey_pipes"):
+        length = case.get("survey_length_m")
+        reach = "" if length is None else f", {length:.0f} m"
+        rows.append(("To survey", f"{_count(len(pipes), 'pipe')}{reach}: {listing(pipes, 6)}"))
+    if pipes := case.get("pipes"):
+        rows.append(("Likeliest pipes", ", ".join(map(_pipe, pipes[:3]))))
+    rows += [("Further leak", _leak(other)) for other in case.get("others") or ()]
+    return rows + (_truth(case) if "true_node" in case else [])
+
+
+def _truth(case: Entry) -> list[tuple[str, str]]:
+    leaks = true_leaks(case)
+    if not leaks:
+        return [("True leak", "none")]
+    if len(leaks) > 1:
+        rows = [("True leak", f"{_leak(leak)}; {_miss(leak)}") for leak in leaks]
+    else:
+        rows = [("True leak", _leak(leaks[0])), ("Error", _miss(case))]
+    if case.get("true_rank"):
+        rows.append(("Rank of the truth", str(case["true_rank"])))
+    if case.get("in_credible_set") is not None:
+        rows.append(("Truth in the set", _yes(case["in_credible_set"])))
+    return rows
+
+
+def case_table(cases: list[Entry]) -> Table:
+    columns: dict[str, list[str]] = {}
+    for case in cases[:_MOST_ROWS]:
+        chance, members = case.get("leak_probability"), case.get("credible_set")
+        truth = ", ".join(leak["node"] for leak in true_leaks(case)) or "none"
+        cells = {
+            "Case": case["name"],
+            "True": truth if "true_node" in case else "",
+            "Found": case["node"] if reports_leak(case) else "no leak",
+            "Distance (m)": number(case.get("distance_m")),
+            "Flow (L/s)": "" if case.get("flow_lps") is None else f"{case['flow_lps']:.2f}",
+            "Chance of a leak": "" if chance is None else percent(chance),
+            "Junctions in the set": "" if members is None else str(len(members)),
+            "Truth in the set": _yes(case.get("in_credible_set")),
+            "Survey (m)": number(case.get("survey_length_m")),
+            "Explained": _yes(case.get("explained")),
+        }
+        for name, cell in cells.items():
+            columns.setdefault(name, []).append(cell)
+    used = {name: cells for name, cells in columns.items() if any(cells)}
+    note = f"The first {_MOST_ROWS} of {len(cases)} cases." if len(cases) > _MOST_ROWS else ""
+    return Table(list(used), [list(row) for row in zip(*used.values(), strict=True)], note=note)
+
+
+def _leak(leak: Entry) -> str:
+    place = f"junction {leak['node']}"
+    if leak.get("pipe") is not None:
+        place = f"pipe {leak['pipe']}, nearest {place}"
+    return place if leak.get("flow_lps") is None else f"{place}, {leak['flow_lps']:.2f} L/s"
+
+
+def _pipe(entry: Entry) -> str:
+    chance = entry.get("probability")
+    return entry["pipe"] + ("" if chance is None else f" ({percent(chance)})")
+
+
+def _miss(leak: Entry) -> str:
+    distance = leak.get("distance_m")
+    if distance is None:
+        return "missed"
+    return f"{number(distance)} m along pipes" if distance else "exact"
+
+
+def _count(count: int, thing: str) -> str:
+    return f"{count} {thing}{'' if count == 1 else 's'}"
+
+
+def _yes(value: bool | None) -> str:
+    return "" if value is None else "yes" if value else "no"
