@@ -27,7 +27,11 @@ time_step: null  # s, of the rigid solver; by default a 40th of a ramp, growing 
 
 leak:
   node: null  # an ID, a list, `all` or `none`: one case each; by default drawn from the seed
+  pipe: null  # instead, leaks along pipes: an ID, a list, `all` or `random`
+  position: null  # on the pipe, from 0 at its start to 1 at its end; by default drawn
   coefficient: 0.33  # L/s per m^N1; one, or a list
+  flow: null  # L/s at the model's starting pressure; replaces `coefficient`
+  at_once: 1  # leaks in each case, up to 3; named ones are taken in groups of this many
   cases: 1  # how many are drawn, or how often each is repeated with new errors
 
 noise: 0.0  # m, the standard deviation of a pressure reading
@@ -39,10 +43,12 @@ roughness_error: null  # by default `calibration_error`
 
 truth:  # further ways in which simulated data differ from the model
   solver: null  # makes the data; by default `solver`
+  leak_exponent: null  # the true leak follows a power law with this N1; by default `leak_law`
+  leak_expansion: null  # or FAVAD, with this share of area gained per m of pressure
   baseline: false  # also record the same test before the leak
   keep_totals: false  # rescale the errors so that total demand and mean roughness stay
   total_demand_error: 0.0  # half-width of an error common to all demands
-  valve_error: 0.0  # half-width of the error in each valve position's K
+  valve_error: 0.0  # half-width of the error in each valve position's K and hydrant's flow
   wander: 0.0  # standard deviation of each demand about its mean, as a share
   wander_time: 60.0  # s for which that wander remembers
   offset: 0.0  # m, the standard deviation of each logger's constant error
@@ -67,8 +73,11 @@ planning:
 prior:  # how wrong a locator takes the model to be
   demand: 0.1  # half-width, as a share of each demand
   roughness: 0.1  # half-width, as a share of each roughness
-  valve: 0.05  # half-width, as a share of each valve position's K
+  valve: 0.05  # half-width, as a share of each valve position's K and hydrant's flow
   offset: 0.2  # m, the standard deviation of each logger's constant error
+  total_demand: 0.1  # half-width of an error common to all demands
+  gain: 0.02  # half-width of each flow meter's relative error
+  head: 0.2  # m, the standard deviation of each source's head and each PRV's or PSV's setting
 
 data:  # measured files, CSV or xlsx: see docs/files.md
   readings: null  # may be a glob: one case per file
@@ -80,6 +89,9 @@ data:  # measured files, CSV or xlsx: see docs/files.md
   day_first: null
   timezone: null  # such as Europe/Rome
   sheet: null
+
+report:
+  crs: null  # the coordinate system of the model, for the GeoJSON: such as EPSG:32632
 
 tracking:
   enabled: true

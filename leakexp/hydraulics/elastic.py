@@ -50,6 +50,9 @@ class ElasticSimulation(Simulation):
         }
         weights = derivative_weights(grid.steps, operation.schedule.ramps, 2)
         lumped = with_links(whole, self._rigid)
+        running = operation.logged_running.items()
+        running_pumps = {int(np.searchsorted(self._rigid, link)): log for link, log in running}
+        operation = replace(operation, logged_running=running_pumps)
         self._lumped = Packed(lumped, operation, replace(period, **columns), grid.steps, weights)
         self._conduits = self._pack_conduits(reaches[self._elastic], grid.step)
 

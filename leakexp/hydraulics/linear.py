@@ -22,6 +22,7 @@ from leakexp.hydraulics.operation import Probes, Scenarios, Traces
 from leakexp.hydraulics.packing import in_lanes
 from leakexp.hydraulics.resistance import friction_parameter, loss_per_k
 from leakexp.hydraulics.workspace import new_queue, new_state
+from leakexp.network.model import LinkKind
 
 _NUDGE = 1e-4
 
@@ -55,6 +56,7 @@ class Influence:
     draw: Floats  # per m³/s drawn from each junction
     loss: Floats  # per metre of head lost in each link
     source_head: Floats  # per metre of each given head
+    setting: Floats  # per metre of the setting of each of the `regulators`, while it is active
 
 
 class Linearisation:
@@ -68,6 +70,7 @@ class Linearisation:
         links = np.arange(network.link_count)
         self._ends = np.tile(links, 2), np.append(network.start, network.end)
         self.incidence = self._link_matrix(np.ones(len(links)), np.ones(len(links)))
+        self.regulators = np.flatnonzero(np.isin(network.kind, (LinkKind.PRV, LinkKind.PSV)))
         self.instants = list(self._march())
 
     def _march(self) -> Iterator[Instant]:
@@ -165,11 +168,18 @@ class Linearisation:
             ]
             conductances = self._link_matrix(instant.forward, instant.backward)
             adjoint = self._solve(instant, on_heads + conductances.T @ on_flows, transposed=True)
-            loss = instant.response[:, None] * (self.incidence @ adjoint - on_flows)
+            hindrance = self.incidence @ adjoint - on_flows
+            loss = instant.response[:, None] * hindrance
+            pinning = (instant.forward - instant.backward)[self.regulators, None]
             given = np.where(instant.storage >= KNOWN_HEAD, KNOWN_HEAD, 0.0)[:, None]
             outputs = (live[:, None] * count + np.arange(count)).ravel()
             yield Influence(
-                instant, outputs, -adjoint[: network.junction_count], loss, given * adjoint[sources]
+                instant,
+                outputs,
+                -adjoint[: network.junction_count],
+                loss,
+                given * adjoint[sources],
+                pinning * hindrance[self.regulators],
             )
             rate, last_weight, past_weight = self.weights[step]
             if rate == 0:

@@ -21,6 +21,7 @@ class Operation:
 
     ``start`` is the model's own time at second 0. Logged heads replace those of tanks and
     reservoirs, or hold a junction at that head; logged demands replace a junction's own.
+    ``logged_running`` is 1 while a pump runs and 0 while it stands, whatever the controls say.
     """
 
     times: Floats = field(default_factory=lambda: np.zeros(1))
@@ -30,6 +31,7 @@ class Operation:
     time_step: float | None = None  # of a rigid run; by default it follows the manoeuvre
     logged_heads: Mapping[int, Series] = field(default_factory=dict)
     logged_demands: Mapping[int, Series] = field(default_factory=dict)
+    logged_running: Mapping[int, Series] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         times = np.array(self.times, dtype=float, ndmin=1)
@@ -49,7 +51,7 @@ class Scenarios:
     demand_factor: Floats | None = None  # (scenarios, times, junctions), linear between times
     demand_interval: float = np.inf  # seconds between those times, from the run's first instant
     extra_demand: Floats | None = None  # (scenarios, junctions)
-    schedules: tuple[Schedule, ...] | None = None  # the operation's valves, moved otherwise
+    schedules: tuple[Schedule, ...] | None = None  # its valves and hydrants, moved otherwise
 
     @classmethod
     def leaks(cls, nodes: ArrayLike, coefficients: ArrayLike, law: LeakLaw | None = None) -> Self:

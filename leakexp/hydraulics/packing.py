@@ -164,7 +164,7 @@ class Packed:
         heads[:, : given.shape[1]] = given
         for node, series in operation.logged_heads.items():
             heads[:, self.sources == node] = np.interp(times, *series)[:, None]
-        logged = [np.interp(times, *series) for series in operation.logged_demands.values()]
+        pumps = np.array([*pumps, *operation.logged_running], dtype=np.int64)
         draw_nodes = np.array([*hydrants, *operation.logged_demands], dtype=np.int64)
         slot = np.full(len(times), -1)
         slot[np.searchsorted(times, operation.times - 1e-9)] = np.arange(len(operation.times))
@@ -177,10 +177,23 @@ class Packed:
             valve=positions(self.link_rank[self.valves] - self.plain_count),
             valve_loss=self._throttles(operation.schedule),
             pump=positions(self.link_rank[pumps] - self.plain_count),
-            pump_speed=operation.schedule.speeds(times),
+            pump_speed=self._speeds(),
             draw_node=positions(self.node_rank[draw_nodes]),
-            draw=numbers(np.column_stack([operation.schedule.draws(times), *logged])),
+            draw=self._draws(operation.schedule),
         )
+
+    def _speeds(self) -> Floats:
+        """A pump that is logged as running does so at the model's speed, or else at full speed."""
+        operation, period = self.operation, self.period
+        columns = [operation.schedule.speeds(self.times)]
+        for link, series in operation.logged_running.items():
+            own = period.setting[period.index(operation.start + self.times), link]
+            columns.append(np.where(own > 0, own, 1.0) * (np.interp(self.times, *series) > 0.5))
+        return numbers(np.column_stack(columns))
+
+    def _draws(self, schedule: Schedule) -> Floats:
+        logged = (np.interp(self.times, *one) for one in self.operation.logged_demands.values())
+        return numbers(np.column_stack([schedule.draws(self.times), *logged]))
 
     def _throttles(self, schedule: Schedule) -> Floats:
         return np.minimum(
@@ -212,7 +225,7 @@ class Packed:
         blocks = -(-len(scenarios) // WIDTH)
         filled = np.minimum(np.arange(blocks * WIDTH), len(scenarios) - 1).reshape(blocks, WIDTH)
         friction = extra = self._unused[0]
-        factor = throttles = self._unused[1]
+        factor = throttles = draws = self._unused[1]
         if scenarios.roughness_factor is not None:
             roughness = self.network.roughness * scenarios.roughness_factor
             friction = in_lanes(friction_parameter(self.network, roughness)[:, self.link_order])
@@ -222,8 +235,11 @@ class Packed:
             extra = in_lanes(self._by_node(scenarios.extra_demand))
         if scenarios.schedules is not None:
             distinct = {id(schedule): schedule for schedule in scenarios.schedules}
-            losses = {key: self._throttles(schedule) for key, schedule in distinct.items()}
-            throttles = in_lanes(np.array([losses[id(one)] for one in scenarios.schedules]))
+            courses = {key: (self._throttles(s), self._draws(s)) for key, s in distinct.items()}
+            throttles, draws = (
+                in_lanes(np.array([courses[id(one)][part] for one in scenarios.schedules]))
+                for part in range(2)
+            )
         return layout.Batch(
             positions(self.node_rank[scenarios.leak_node[filled]]),
             numbers(scenarios.leak_coefficient[filled]),
@@ -233,6 +249,7 @@ class Packed:
             float(scenarios.demand_interval),
             extra,
             throttles,
+            draws,
         )
 
     def _by_node(self, by_junction: Floats) -> Floats:

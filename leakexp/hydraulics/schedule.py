@@ -99,13 +99,13 @@ class Schedule:
         finishing = self.ramps[self.ramps[:, 1] == last]
         return last + min(float(np.diff(finishing).max(initial=0.0)), 120.0)
 
-    def with_losses_scaled(self, factors: Floats) -> "Schedule":
-        """The schedule with each valve position's K multiplied; valves and positions in order."""
+    def with_positions_scaled(self, factors: Floats) -> "Schedule":
+        """The schedule with each position's K or flow multiplied: valves, then hydrants."""
         moves, first = {}, 0
-        for move in self.valves:
+        for move in self.valves + self.hydrants:
             scale = factors[first + move.stops]
             first += move.stops[-1] + 1
-            if move.quantity == "k":
+            if move.quantity != "opening":
                 values = np.array(move.values) * scale
             else:
                 values = self.valve_law.opening(self.valve_law.loss(move.values) * scale)
@@ -114,7 +114,7 @@ class Schedule:
 
     @property
     def position_count(self) -> int:
-        return sum(int(move.stops[-1]) + 1 for move in self.valves)
+        return sum(int(move.stops[-1]) + 1 for move in self.valves + self.hydrants)
 
     def losses(self, times: Floats) -> Floats:
         """K of each valve, shape (times, valves)."""

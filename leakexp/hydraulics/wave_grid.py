@@ -63,9 +63,8 @@ def wave_grid(
     if counts.sum() > _MOST_POINTS:
         raise InputError(f"A step of {step:g} s needs {counts.sum():,} reaches. Set elastic.step.")
     if (rigid := travel[counts == 0].sum()) > 0.1 * travel.sum():
-        warn(
-            f"At a step of {step:.3g} s, {rigid / travel.sum():.0%} of the pipe is too short to flex."
-        )
+        share = rigid / travel.sum()
+        warn(f"At a step of {step:.3g} s, {share:.0%} of the pipe is too short to flex.")
     lead = int(np.ceil((times[0] - first_instant(operation)) / step - 1e-9))
     recorded = lead + np.round((times - times[0]) / step).astype(np.int64)
     check_step_count(recorded[-1])

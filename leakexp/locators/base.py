@@ -14,7 +14,13 @@ from leakexp.hydraulics.operation import Operation, Scenarios
 from leakexp.hydraulics.simulation import Solver
 from leakexp.hydraulics.solvers import RigidSolver, SteadySolver
 from leakexp.measurements.model import Measurements
-from leakexp.measurements.observing import Observer, is_boundary, logged_boundaries, resting_mean
+from leakexp.measurements.observing import (
+    Observer,
+    is_boundary,
+    logged_boundaries,
+    logged_running,
+    resting_mean,
+)
 from leakexp.network.model import Network
 from leakexp.optimizers.objective import Optimizer
 from leakexp.optimizers.pso import ParticleSwarm
@@ -33,6 +39,9 @@ class Prior:
     roughness: Share = 0.1
     valve: Share = 0.05
     offset: NonNegative = 0.2  # a logger's standard deviation, in m
+    total_demand: Share = 0.1
+    gain: Share = 0.02
+    head: NonNegative = 0.2  # the standard deviation of each source's head and regulator's setting
 
 
 @dataclass(frozen=True)
@@ -58,11 +67,20 @@ class Location:
     probabilities: Floats | None = None  # of the ranking, given that there is a leak
     leak_probability: float | None = None
     flow_interval: tuple[float, float] | None = None  # holds the flow with probability 0.9
+    pipe_probabilities: Floats | None = None  # of ``pipes``
+    explained: bool | None = None  # whether the answer accounts for the readings
     details: Mapping[str, Any] = field(default_factory=dict)  # for result.json: IDs, m and L/s
 
     @property
     def node(self) -> int:
         return int(self.ranking[0])
+
+    @property
+    def credible_set(self) -> Indices | None:
+        """The fewest junctions that hold the leak with probability 0.9."""
+        if self.probabilities is None:
+            return None
+        return self.ranking[: np.searchsorted(np.cumsum(self.probabilities), 0.9) + 1]
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,7 +104,9 @@ class Context:
     def model(self, measurements: Measurements) -> "ForwardModel":
         """The simulation of a recording; recordings that were made the same way share it."""
         heads, demands = logged_boundaries(self.network, measurements)
-        logged = tuple(values.tobytes() for _, values in (*heads.values(), *demands.values()))
+        running = logged_running(self.network, measurements)
+        series = (*heads.values(), *demands.values(), *running.values())
+        logged = tuple(values.tobytes() for _, values in series)
         sensors = tuple(replace(sensor, sigma=None) for sensor in measurements.sensors)
         key = sensors, measurements.times.tobytes(), measurements.schedule, logged
         if key not in self._models:
@@ -100,6 +120,7 @@ class Context:
                 self.time_step,
                 heads,
                 demands,
+                running,
             )
             self._models[key] = ForwardModel(self, measurements, operation)
         return self._models[key]

@@ -9,6 +9,8 @@ from leakexp.hydraulics.operation import Probes, Series, Traces
 from leakexp.measurements.model import Measurements, Sensor
 from leakexp.network.model import Network
 
+_IDLE_FLOW = 5e-5  # m³/s that a meter of unstated accuracy may show at rest
+
 
 class Observer:
     """Sensors of pressure, head, level and flow, as a solver's probes."""
@@ -48,6 +50,23 @@ def logged_boundaries(
                 values += demands[node][1]  # several customers' meters at one junction
             (demands if sensor.kind == "demand" else heads)[node] = times, values
     return heads, demands
+
+
+def logged_running(network: Network, measurements: Measurements) -> dict[int, Series]:
+    """When each metered pump ran: a leak shifts the times at which a tank's controls switch it."""
+    moved = {move.element for move in measurements.schedule.pumps}
+    running = {}
+    for sensor, flows in zip(measurements.sensors, measurements.values.T, strict=True):
+        known = np.isfinite(flows)
+        metered = sensor.kind == "flow" and sensor.position(network) in network.pumps
+        # A meter that never leaves zero may be dead, and then the model's controls know better.
+        least = max(0.1 * flows[known].max(initial=0.0), 6 * (sensor.sigma or _IDLE_FLOW))
+        if metered and sensor.element not in moved and (flows[known] > least).any():
+            running[sensor.position(network)] = (
+                measurements.times[known],
+                1.0 * (flows[known] > least),
+            )
+    return running
 
 
 def resting_mean(times: Floats, ramps: Floats, values: Floats) -> Floats:

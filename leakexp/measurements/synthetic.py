@@ -1,17 +1,20 @@
 """Measurements of a simulated truth, which differs from the model as a real network would."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from leakexp.arrays import Floats, Indices, random_stream
+from leakexp.arrays import Floats, random_stream
 from leakexp.errors import listing, warn
 from leakexp.hydraulics.leak_laws import LeakLaw
-from leakexp.hydraulics.operation import Scenarios
-from leakexp.hydraulics.simulation import Simulation
+from leakexp.hydraulics.operation import Probes, Scenarios, Traces
+from leakexp.hydraulics.simulation import Simulation, Solver
+from leakexp.hydraulics.solvers import RigidSolver
+from leakexp.measurements.cases import Case
 from leakexp.measurements.model import Measurements, Sensor
 from leakexp.measurements.observing import Observer, resting_mean
+from leakexp.network.splitting import with_points
 
 _CASES_AT_ONCE = 16
 
@@ -23,7 +26,7 @@ class ModelErrors:
     demand: float = 0.0
     roughness: float = 0.0
     total_demand: float = 0.0
-    valve: float = 0.0  # of each valve position's K
+    valve: float = 0.0  # of each valve position's K, and of each hydrant's flow
     keep_totals: bool = False
     wander: float = 0.0  # the standard deviation of each demand about its mean, as a share
     wander_time: float = 60.0  # how long it remembers, in seconds
@@ -43,15 +46,6 @@ class InstrumentErrors:
 
 
 @dataclass(frozen=True, eq=False)
-class Case:
-    """The leaks of one trial; none for a sound network. ``name`` also keys its random errors."""
-
-    name: str
-    nodes: Indices
-    coefficients: Floats
-
-
-@dataclass(frozen=True, eq=False)
 class Truth:
     """The real network of a trial. A locator is never given this."""
 
@@ -60,6 +54,30 @@ class Truth:
     model_errors: ModelErrors
     instrument_errors: InstrumentErrors
     seed: int
+    solver: Solver = field(default_factory=RigidSolver)  # for the model cut at a leak on a pipe
+
+    def cut_at_leaks(self, cases: Sequence[Case]) -> tuple["Truth", list[Case]]:
+        """The same truth and cases, with a junction at each leak that lies on a pipe."""
+        points = [point for case in cases for point in case.points if point]
+        if not points:
+            return self, list(cases)
+        pipes, positions = map(np.array, zip(*points, strict=True))
+        network, made = with_points(self.simulation.network, pipes, positions)
+        nodes, names = iter(made), self.simulation.network.node_ids
+        moved = []
+        for case in cases:
+            at = network.nodes(names[node] for node in case.nodes)
+            at = np.array([next(nodes) if case.point(n) else node for n, node in enumerate(at)])
+            moved.append(Case(case.name, at.astype(np.int64), case.coefficients))
+        simulation = self.solver.prepare(network, self.simulation.operation)
+        return replace(self, simulation=simulation), moved
+
+    def everywhere(self, case: Case) -> Traces:
+        """The case at every node and link of the model."""
+        own, (truth, cases) = self.simulation.network, self.cut_at_leaks([case])
+        network = truth.simulation.network
+        probes = Probes(network.nodes(own.node_ids), network.links(own.link_ids))
+        return truth.simulation.run(truth.scenarios(cases), probes)
 
     def scenarios(self, cases: Sequence[Case], recording: str = "test") -> Scenarios:
         """Every recording of a case has the same demands and roughness, but its own wander."""
@@ -84,10 +102,10 @@ class Truth:
             scenarios = replace(
                 scenarios, demand_factor=np.array(factors), demand_interval=interval
             )
-        if errors.valve and schedule.valves:
+        if errors.valve and schedule.position_count:
             streams = (random_stream(self.seed, "valves", case.name, recording) for case in cases)
             slips = (stream.uniform(-1, 1, schedule.position_count) for stream in streams)
-            schedules = (schedule.with_losses_scaled(1 + errors.valve * slip) for slip in slips)
+            schedules = (schedule.with_positions_scaled(1 + errors.valve * slip) for slip in slips)
             scenarios = replace(scenarios, schedules=tuple(schedules))
         return scenarios
 
@@ -124,11 +142,11 @@ class Truth:
     ) -> Iterator[tuple[Measurements, Floats]]:
         """Each case's measurements, and its leaks' flows before anything is moved."""
         for first in range(0, len(cases), _CASES_AT_ONCE):
-            group = cases[first : first + _CASES_AT_ONCE]
-            tests = list(self._recordings(group, sensors, "test"))
+            truth, group = self.cut_at_leaks(cases[first : first + _CASES_AT_ONCE])
+            tests = list(truth._recordings(group, sensors, "test"))
             if baseline:
-                sound = [Case(case.name, case.nodes[:0], case.coefficients[:0]) for case in group]
-                before = self._recordings(sound, sensors, "baseline")
+                sound = [case.without_leaks() for case in group]
+                before = truth._recordings(sound, sensors, "baseline")
                 pairs = zip(tests, before, strict=True)
                 tests = [(replace(test, baseline=old), flows) for (test, flows), (old, _) in pairs]
             yield from tests

@@ -4,8 +4,17 @@ from collections.abc import Sequence
 from typing import Any
 
 from leakexp.errors import listing
+from leakexp.locators.scoring import LIKELY
 
 _CASES_SHOWN = 10
+_SCORES = {
+    "exact_rate": "{:.0%} exact",
+    "within_300m_rate": "{:.0%} within 300 m",
+    "mean_distance_m": "mean distance {:.0f} m",
+    "credible_set_rate": "{:.0%} in the 90 % set",
+    "all_within_300m_rate": "{:.0%} with every leak within 300 m",
+    "false_alarm_rate": "{:.0%} false alarms",
+}
 
 
 def set_up_lines(result: dict[str, Any]) -> list[str]:
@@ -30,21 +39,48 @@ def case_lines(cases: Sequence[dict[str, Any]], metrics: dict[str, float]) -> li
     lines = [_case_line(case) for case in cases[:_CASES_SHOWN]]
     if len(cases) > _CASES_SHOWN:
         lines.append(f"           and {len(cases) - _CASES_SHOWN} more cases in result.json")
-    if len(cases) > 1 and "exact_rate" in metrics:
-        lines.append(
-            f"Score      {metrics['exact_rate']:.0%} exact, {metrics['within_300m_rate']:.0%} "
-            f"within 300 m, mean distance {metrics['mean_distance_m']:.0f} m"
-        )
-    return lines
+    if len(cases) == 1:
+        return lines + _advice(cases[0])
+    scores = [text.format(metrics[name]) for name, text in _SCORES.items() if name in metrics]
+    return lines + [f"Score      {', '.join(scores)}"] * bool(scores)
+
+
+def _found(case: dict[str, Any]) -> str:
+    leaks = (case, *case.get("others", ()))
+    found = " and ".join(f"junction {leak['node']}, {leak['flow_lps']:.2f} L/s" for leak in leaks)
+    if case.get("explained") is False:
+        return f"nothing that explains the readings (the best is {found})"
+    if "leak_probability" not in case:
+        return found
+    chance = f"probability {min(max(case['leak_probability'], 0.01), 0.99):.2f}"
+    if case["leak_probability"] > LIKELY:
+        return f"{found} (a leak, with {chance})"
+    return f"no sign of a leak ({chance}; if any, {found})"
 
 
 def _case_line(case: dict[str, Any]) -> str:
-    found = f"junction {case['node']}, {case['flow_lps']:.2f} L/s"
     if "true_node" not in case:
-        return f"{case['name']:<10} {found}"
+        return f"{case['name']:<10} {_found(case)}"
     if case["true_node"] is None:
-        return f"No leak    found {found}"
-    miss = "exact" if case["node"] == case["true_node"] else f"{case['distance_m']:.0f} m away"
-    return (
-        f"Leak       at {case['true_node']}, {case['true_flow_lps']:.2f} L/s; found {found}: {miss}"
+        return f"No leak    found {_found(case)}"
+    own = {key.removeprefix("true_"): case[key] for key in case if key.startswith("true_")}
+    leaks = case.get("true_leaks", [own | {"distance_m": case["distance_m"]}])
+    truth = " and ".join(
+        f"{'on pipe ' + leak['pipe'] if 'pipe' in leak else 'at ' + leak['node']}, "
+        f"{leak['flow_lps']:.2f} L/s"
+        for leak in leaks
     )
+    misses = (f"{d:.0f} m away" if (d := leak["distance_m"]) else "exact" for leak in leaks)
+    return f"Leak       {truth}; found {_found(case)}: {' and '.join(misses)}"
+
+
+def _advice(case: dict[str, Any]) -> list[str]:
+    if "credible_set" not in case:
+        return [f"Pipes      {listing(pipe['pipe'] for pipe in case['pipes'][:5])}"]
+    lines = [
+        f"90 % set   {listing(case['credible_set'])}",
+        f"Survey     {case['survey_length_m']:,.0f} m of pipe: {listing(case['survey_pipes'])}",
+    ]
+    if "flow_interval_lps" in case:
+        lines.append("Size       {:.2f} to {:.2f} L/s (90 %)".format(*case["flow_interval_lps"]))
+    return lines

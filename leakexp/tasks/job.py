@@ -7,23 +7,23 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from leakexp.arrays import LITRE, Indices, random_stream
-from leakexp.errors import InputError, warn
 from leakexp.hydraulics.leak_laws import LeakLaw
 from leakexp.hydraulics.operation import Operation
 from leakexp.hydraulics.schedule import Schedule
 from leakexp.hydraulics.simulation import Solver
 from leakexp.hydraulics.valve_laws import ValveLaw
 from leakexp.locators.base import Context, Locator
+from leakexp.measurements.cases import Case
 from leakexp.measurements.files import read_schedule, read_sensors
 from leakexp.measurements.model import Sensor
-from leakexp.measurements.synthetic import Case, Truth
+from leakexp.measurements.synthetic import Truth
 from leakexp.network.catalogue import NetworkSource
 from leakexp.network.model import Network
 from leakexp.optimizers.objective import Optimizer
 from leakexp.planning.brief import Brief, ManoeuvrePlanner, SensorPlanner
 from leakexp.planning.limits import warn_of_breach
 from leakexp.registry import build, name_of
+from leakexp.tasks.leaks import leak_cases
 from leakexp.tasks.settings import Settings
 
 
@@ -105,14 +105,19 @@ class Job:
             return self.solver
         return self.settings.elastic if name == "elastic" else build("solver", name)
 
+    @cached_property
+    def truth_leak_law(self) -> LeakLaw:
+        return self.settings.truth.own_leak_law or self.leak_law
+
     def truth(self, operation: Operation) -> Truth:
         settings = self.settings
         return Truth(
             self.truth_solver.prepare(self.network, operation),
-            self.leak_law,
+            self.truth_leak_law,
             settings.model_errors,
             settings.instrument_errors,
             settings.seed,
+            self.truth_solver,
         )
 
     @cached_property
@@ -145,36 +150,4 @@ class Job:
         return self.installed_sensors or self.sensors.place(self.brief, schedule)
 
     def cases(self) -> list[Case]:
-        """One case for each leak that ``leak.node`` names, or that the seed draws."""
-        leak, network = self.settings.leak, self.network
-        nodes, sizes = self._leak_nodes(), np.atleast_1d(leak.coefficient) * LITRE
-        if not nodes.size or not sizes.size:
-            raise InputError("leak.node and leak.coefficient cannot be empty lists.")
-        if len(nodes) != len(sizes) and 1 not in (len(nodes), len(sizes)):
-            raise InputError(f"leak.coefficient has {len(sizes)} values for {len(nodes)} leaks.")
-        cases, seen = [], dict[str, int]()
-        for node, size in zip(*np.broadcast_arrays(nodes, sizes), strict=True):
-            leaking = int(node >= 0 and size > 0)
-            name = network.node_ids[node] if leaking else "none"
-            seen[name] = seen.get(name, 0) + 1
-            name += f" ({seen[name]})" if seen[name] > 1 else ""
-            cases.append(Case(name, np.full(leaking, node), np.full(leaking, size)))
-        return cases
-
-    def _leak_nodes(self) -> Indices:
-        """Junctions, with -1 for no leak. Words are IDs first, if the network has such IDs."""
-        leak, network = self.settings.leak, self.network
-        if leak.node is None:
-            stream, sites = random_stream(self.settings.seed, "leak"), self.brief.sites
-            rounds = [stream.permutation(sites) for _ in range(-(-leak.cases // len(sites)))]
-            return np.concatenate(rounds)[: leak.cases]
-        if leak.node == "all" and "all" not in network.node_ids:
-            if missing := network.junction_count - len(self.brief.sites):
-                warn(f"leak.node=all leaves out {missing} junctions that are not under pressure.")
-            return np.repeat(self.brief.sites, leak.cases)
-        names = (leak.node,) if isinstance(leak.node, str) else leak.node
-        sound = [name == "none" and name not in network.node_ids for name in names]
-        nodes = np.full(len(names), -1)
-        leaking = [name for name, skip in zip(names, sound, strict=True) if not skip]
-        nodes[np.logical_not(sound).astype(bool)] = network.junctions(leaking, "leak.node")
-        return np.repeat(nodes, leak.cases)
+        return leak_cases(self.settings.leak, self.brief, self.truth_leak_law)

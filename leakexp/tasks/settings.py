@@ -1,27 +1,57 @@
 """The schema of every config key that is not a component's. conf/config.yaml explains each."""
 
 from dataclasses import field
+from typing import Annotated
+
+from pydantic import Field
 
 from leakexp.arrays import LITRE
 from leakexp.errors import InputError
+from leakexp.hydraulics.leak_laws import FavadLeak, LeakLaw, PowerLeak
 from leakexp.hydraulics.solvers import ElasticSolver
 from leakexp.locators.base import Prior
 from leakexp.measurements.files import FileFormat
 from leakexp.measurements.synthetic import InstrumentErrors, ModelErrors
 from leakexp.planning.brief import Planning
-from leakexp.registry import Count, Id, NonNegative, Positive, Seed, Share, components, schema
+from leakexp.registry import (
+    Count,
+    Id,
+    NonNegative,
+    Number,
+    Positive,
+    Seed,
+    Share,
+    components,
+    schema,
+)
 
 
 @schema
 class LeakSettings:
     node: Id | tuple[Id, ...] | None = None
+    pipe: Id | tuple[Id, ...] | None = None
+    position: Annotated[Number, Field(ge=0, le=1)] | None = None
     coefficient: NonNegative | tuple[NonNegative, ...] = 0.33
-    cases: Count = 1
+    flow: NonNegative | tuple[NonNegative, ...] | None = None
+    at_once: Annotated[Count, Field(le=3)] = 1
+    cases: Annotated[Count, Field(le=1_000_000)] = 1
+
+    def __post_init__(self) -> None:
+        if self.node is not None and self.pipe is not None:
+            raise InputError("give node or pipe, not both.")
+        if self.position is not None and self.pipe is None:
+            raise InputError("position is a share of a pipe's length, so needs leak.pipe.")
+
+    @property
+    def is_named(self) -> bool:
+        return self.node is not None or self.pipe is not None
 
 
 @schema
 class TruthSettings:
     solver: str | None = None
+    leak_exponent: Positive | None = None
+    leak_expansion: NonNegative | None = None
     baseline: bool = False
     keep_totals: bool = False
     total_demand_error: Share = 0.0
@@ -38,6 +68,14 @@ class TruthSettings:
             raise InputError(
                 f"solver is one of {', '.join(components('solver'))}, not {self.solver!r}."
             )
+        if self.leak_exponent is not None and self.leak_expansion is not None:
+            raise InputError("give leak_exponent or leak_expansion, not both.")
+
+    @property
+    def own_leak_law(self) -> LeakLaw | None:
+        if self.leak_expansion is not None:
+            return FavadLeak(self.leak_expansion)
+        return None if self.leak_exponent is None else PowerLeak(self.leak_exponent)
 
 
 @schema
@@ -46,6 +84,11 @@ class DataSettings(FileFormat):
     sensors: Id | None = None
     manoeuvres: Id | None = None
     baseline: Id | None = None
+
+
+@schema
+class ReportSettings:
+    crs: Id | None = None
 
 
 @schema
@@ -76,6 +119,7 @@ class Settings:
     planning: Planning = field(default_factory=Planning)
     prior: Prior = field(default_factory=Prior)
     data: DataSettings = field(default_factory=DataSettings)
+    report: ReportSettings = field(default_factory=ReportSettings)
     tracking: TrackingSettings = field(default_factory=TrackingSettings)
 
     def __post_init__(self) -> None:

@@ -6,11 +6,11 @@ import numpy as np
 
 from leakexp.arrays import LITRE
 from leakexp.errors import warn
-from leakexp.hydraulics.operation import Probes
 from leakexp.hydraulics.schedule import Schedule
 from leakexp.hydraulics.solvers import has_inertia
+from leakexp.measurements.cases import Case, sound_case
 from leakexp.measurements.files import write_readings, write_schedule, write_sensors
-from leakexp.measurements.synthetic import Case, Truth
+from leakexp.measurements.synthetic import Truth
 from leakexp.planning.manoeuvres import GivenManoeuvre
 from leakexp.progress import progress
 from leakexp.registry import component
@@ -31,8 +31,7 @@ class Simulate:
 
     def run(self, job: Job, folder: Path) -> Outcome:
         settings = job.settings
-        sound = Case("none", np.zeros(0, dtype=np.int64), np.zeros(0))
-        cases = [sound] if settings.leak.node is None else job.cases()
+        cases = job.cases() if settings.leak.is_named else [sound_case()]
         if has_inertia(job.solver):
             schedule = job.schedule()
         else:
@@ -83,8 +82,7 @@ def _case_folders(folder: Path, cases: list[Case]) -> list[Path]:
 
 def _write_hydraulics(truth: Truth, case: Case, folder: Path) -> dict[str, Any]:
     simulation, network = truth.simulation, truth.simulation.network
-    everything = Probes(np.arange(network.node_count), np.arange(network.link_count))
-    traces, times = simulation.run(truth.scenarios([case]), everything), simulation.operation.times
+    traces, times = truth.everywhere(case), simulation.operation.times
     write_traces(folder / "heads.csv", times, network.node_ids, traces.heads[0])
     write_traces(folder / "flows.csv", times, network.link_ids, traces.flows[0] / LITRE)
     pressures = (traces.heads[0] - network.elevation)[:, : network.junction_count].min(axis=0)

@@ -5,8 +5,9 @@ from leakexp import Manoeuvre, Schedule, build
 from leakexp.hydraulics.leak_laws import OrificeLeak
 from leakexp.hydraulics.operation import Operation
 from leakexp.hydraulics.solvers import SteadySolver
+from leakexp.measurements.cases import Case
 from leakexp.measurements.model import Sensor
-from leakexp.measurements.synthetic import Case, InstrumentErrors, ModelErrors, Truth
+from leakexp.measurements.synthetic import InstrumentErrors, ModelErrors, Truth
 from tests.models import model
 
 PIPE = model(junctions="J 10 20", reservoirs="R 50", pipes="1 R J 500 200 100")

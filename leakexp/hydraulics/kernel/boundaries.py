@@ -97,7 +97,10 @@ def _load_demands(model: Model, state: State, batch: Batch, block: int, step: in
         store(state.outlet_limit, outlet, wanted)
         store(state.outlet_coefficient, outlet, wanted * outlets.coefficient[outlet])
     for draw in range(steps.draw_node.shape[0]):
-        add(state.demand, steps.draw_node[draw], steps.draw[step, draw])
+        if batch.draw.shape[0] > 0:
+            add(state.demand, steps.draw_node[draw], load(batch.draw[block, step], draw))
+        else:
+            add(state.demand, steps.draw_node[draw], steps.draw[step, draw])
 
 
 @stage

@@ -118,6 +118,7 @@ class Batch(NamedTuple):
     demand_interval: float
     extra_demand: Floats  # (blocks, nodes, lanes)
     valve_loss: Floats  # (blocks, steps, valves, lanes)
+    draw: Floats  # (blocks, steps, draws, lanes)
 
 
 class Record(NamedTuple):
