@@ -2,6 +2,8 @@
 
 from typing import Any
 
+from leakexp.locators.scoring import LIKELY
+
 Entry = dict[str, Any]
 
 
@@ -12,7 +14,7 @@ def located_cases(result: Entry) -> list[Entry]:
 
 def reports_leak(case: Entry) -> bool:
     chance = case.get("leak_probability")
-    return case.get("node") is not None and (chance is None or chance >= 0.5)
+    return case.get("node") is not None and (chance is None or chance > LIKELY)
 
 
 def found_leaks(case: Entry) -> list[Entry]:

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from leakexp.arrays import LITRE
+from leakexp.arrays import LITRE, Floats
 from leakexp.locators.base import Location
 from leakexp.measurements.model import Measurements
 from leakexp.reports.drawing import BLUE, GREY, RED, figure
 
-_MOST_SENSORS, _MOST_CURVES = 12, 30
+_MOST_SENSORS, _MOST_CURVES, _MOST_RANKS = 12, 30, 50
 
 
 def draw_traces(path: Path, name: str, measured: Measurements, fitted: Measurements | None) -> None:
@@ -49,40 +49,55 @@ def draw_traces(path: Path, name: str, measured: Measurements, fitted: Measureme
 
 
 def draw_convergence(path: Path, locations: Sequence[Location]) -> None:
-    """The best score so far; for a locator that does not iterate, the scores of its ranking."""
-    from matplotlib.ticker import FuncFormatter, NullFormatter
+    """The best score so far; for a locator that does not iterate, how its ranking falls off."""
+    from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-    searched = any(location.convergence for location in locations)
+    searched = [location for location in locations if location.convergence]
+    shown = (searched or locations)[:_MOST_CURVES]
+    likely = not searched and all(location.probabilities is not None for location in shown)
+    if searched:
+        title, across, up = "Convergence", "Simulations", "Best misfit so far"
+        curves = [np.reshape(location.convergence, (-1, 2)).T for location in shown]
+    else:
+        title, across = "Ranking", "Rank of the junction"
+        up = "Probability of this rank or better" if likely else "Score (less is better)"
+        curves = [_by_rank(location, likely) for location in shown]
     with figure(path, 6.5, 4) as drawing:
         axes = drawing.subplots()
-        for location in locations[:_MOST_CURVES]:
-            if searched:
-                steps, scores = np.reshape(location.convergence, (-1, 2)).T
-            else:
-                scores = np.asarray(location.scores[:50])
-                steps = np.arange(1, len(scores) + 1)
-            style: Any = {
-                "alpha": 1 if len(locations) == 1 else 0.4,
-                "marker": ".",
-                "markersize": 3,
-            }
-            axes.step(
-                steps,
-                np.maximum(scores, 1e-12) if searched else scores,
-                where="post",
-                color=BLUE,
-                **style,
-            )
-        if searched:
-            axes.set_yscale("log")
-            axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
-            narrow = np.divide(*axes.get_ylim()[::-1]) < 10
-            axes.yaxis.set_minor_formatter(
-                axes.yaxis.get_major_formatter() if narrow else NullFormatter()
-            )
-        axes.set_xlabel("Simulations" if searched else "Rank of the junction")
-        axes.set_ylabel("Best misfit so far" if searched else "Score (less is better)")
-        shown = min(len(locations), _MOST_CURVES)
-        axes.set_title(
-            ("Convergence" if searched else "Ranking") + (f", {shown} cases" if shown > 1 else "")
-        )
+        values = np.concatenate([curve[1] for curve in curves])
+        values = values[np.isfinite(values)]
+        # Misfits span many powers of ten; a score that can be negative has no logarithm.
+        logarithmic = bool(searched) and values.min(initial=0) >= 0 and values.max(initial=0) > 0
+        style: Any = {"alpha": 1 if len(shown) == 1 else 0.4, "marker": ".", "markersize": 4}
+        for steps, scores in curves:
+            heights = np.maximum(scores, 1e-12) if logarithmic else scores
+            axes.step(steps, heights, where="post", color=BLUE, **style)
+        if logarithmic:
+            _use_plain_logarithms(axes)
+        if likely:
+            axes.axhline(0.9, color=GREY, linewidth=0.8, linestyle="--")
+            axes.set_ylim(0, 1.03)
+            axes.yaxis.set_major_formatter(PercentFormatter(1))
+        axes.xaxis.set_major_locator(MaxNLocator(8, integer=True, steps=[1, 2, 5, 10]))
+        some = "" if len(shown) == len(locations) else f" of {len(locations)}"
+        cases = f", {len(shown)}{some} cases" if len(locations) > 1 else ""
+        axes.set(xlabel=across, ylabel=up, title=title + cases)
+
+
+def _by_rank(location: Location, likely: bool) -> Floats:
+    values = np.asarray(location.scores)[:_MOST_RANKS]
+    if likely and location.probabilities is not None:
+        values = np.cumsum(location.probabilities)
+        values = values[: max(np.searchsorted(values, 0.99) + 1, 10)]
+    return np.array([np.arange(1, len(values) + 1), values])
+
+
+def _use_plain_logarithms(axes: Any) -> None:
+    """matplotlib's own labels are mathematics, which is switched off."""
+    from matplotlib.ticker import FuncFormatter, NullFormatter
+
+    axes.set_yscale("log")
+    plain = FuncFormatter(lambda value, _: f"{value:g}")
+    low, high = axes.get_ylim()
+    axes.yaxis.set_major_formatter(plain)
+    axes.yaxis.set_minor_formatter(plain if high < 10 * low else NullFormatter())

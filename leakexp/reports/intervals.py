@@ -1,12 +1,14 @@
 """A group of runs' figures, each with its 95 % confidence interval."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from leakexp.reports.cases import Entry, located_cases, reports_leak
+from leakexp.locators.scoring import summarise
+from leakexp.reports.cases import Entry
 from leakexp.reports.groups import Group, is_number
+from leakexp.reports.stored import StoredRun
 
 _RESAMPLES = 2000
 
@@ -53,46 +55,48 @@ def student(values: Sequence[float]) -> Estimate:
     return Estimate(mean, mean - half, mean + half)
 
 
-def cases_of(group: Group) -> list[Entry]:
-    return [case for run in group.runs for case in located_cases(run.result)]
+def figures_of(case: Entry) -> dict[str, float]:
+    """What one case adds to each metric, so that a pooled figure is defined as a run's own is."""
+    unknown = dict.fromkeys(("evaluations", "hops", "flow_error_lps"), np.nan)
+    figures = summarise([unknown | case])
+    return {name: v for name, v in figures.items() if name != "cases" and np.isfinite(v)}
+
+
+def cases_of(group: Group) -> list[dict[str, float]]:
+    return [figures for run in group.runs for figures in run.result.get("figures", ())]
 
 
 def distances(group: Group) -> list[float]:
-    return [case["distance_m"] for case in cases_of(group) if case.get("distance_m") is not None]
+    return [case["mean_distance_m"] for case in cases_of(group) if "mean_distance_m" in case]
 
 
 def estimates(group: Group) -> dict[str, Estimate]:
     """What can be pooled case by case, then the mean over runs of every other metric."""
-    found = _pooled(cases_of(group), distances(group))
-    per_run: dict[str, list[float]] = {}
-    for run in group.runs:
-        figures = (run.result.get("metrics") or {}) | (run.result.get("timings") or {})
-        for name, value in figures.items():
-            if name not in found and name != "cases" and is_number(value):
-                per_run.setdefault(name, []).append(value)
-    return found | {name: student(values) for name, values in per_run.items()}
+    per_case, per_run = _columns(cases_of(group)), _columns(map(_run_figures, group.runs))
+    pooled = {name: _pooled(name, values) for name, values in per_case.items()}
+    return pooled | {name: _over_runs(name, v) for name, v in per_run.items() if name not in pooled}
 
 
-def _pooled(cases: list[Entry], apart: list[float]) -> dict[str, Estimate]:
-    leaking = [case for case in cases if case.get("true_node") is not None]
-    sound = [case for case in cases if case.get("true_node", "unknown") is None]
+def _run_figures(run: StoredRun) -> dict[str, float]:
+    figures = (run.result.get("metrics") or {}) | (run.result.get("timings") or {})
+    return {name: value for name, value in figures.items() if name != "cases" and is_number(value)}
 
-    def having(key: str, among: list[Entry]) -> list[Entry]:
-        return [case for case in among if case.get(key) is not None]
 
-    def column(key: str) -> list[Any]:
-        return [case[key] for case in having(key, leaking)]
+def _columns(rows: Iterable[dict[str, float]]) -> dict[str, list[float]]:
+    columns: dict[str, list[float]] = {}
+    for row in rows:
+        for name, value in row.items():
+            columns.setdefault(name, []).append(value)
+    return columns
 
-    samples: dict[str, tuple[Callable[[Any], Estimate], list[Any]]] = {
-        "exact_rate": (wilson, [case["node"] == case["true_node"] for case in leaking]),
-        "within_300m_rate": (wilson, [distance <= 300 for distance in apart]),
-        "mean_distance_m": (bootstrap, apart),
-        "median_distance_m": (lambda values: bootstrap(values, np.median), apart),
-        "credible_set_rate": (wilson, column("in_credible_set")),
-        "detection_rate": (wilson, list(map(reports_leak, having("leak_probability", leaking)))),
-        "false_alarm_rate": (wilson, list(map(reports_leak, having("leak_probability", sound)))),
-        "mean_survey_length_m": (bootstrap, column("survey_length_m")),
-        "mean_hops": (bootstrap, column("hops")),
-        "mean_flow_error_lps": (bootstrap, list(map(abs, column("flow_error_lps")))),
-    }
-    return {name: estimate(values) for name, (estimate, values) in samples.items() if values}
+
+def _over_runs(name: str, values: list[float]) -> Estimate:
+    value, low, high = student(values)
+    is_time = name.startswith("seconds")
+    return Estimate(value, max(low, 0.0) if is_time and low is not None else low, high)
+
+
+def _pooled(name: str, values: list[float]) -> Estimate:
+    if name.endswith("_rate"):
+        return wilson([value > 0 for value in values])
+    return bootstrap(values, np.median if name.startswith("median_") else np.mean)

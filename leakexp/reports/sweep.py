@@ -3,6 +3,7 @@
 import csv
 import json
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -12,14 +13,15 @@ from leakexp.measurements.files.writing import csv_cell
 from leakexp.progress import progress
 from leakexp.reports.cases import located_cases, one_solver
 from leakexp.reports.groups import Group, grouped, is_number, settings_of, telling_keys, text
-from leakexp.reports.intervals import Estimate, cases_of, estimates
+from leakexp.reports.intervals import Estimate, cases_of, estimates, figures_of
 from leakexp.reports.markup import PAGE, Table, metric, picture, render, words
 from leakexp.reports.stored import StoredRun, UnusableRun, open_run
 from leakexp.reports.sweep_charts import CHARTS, Row, draw_charts, headline_metrics
 
 TABLE = "table.csv"
 OUTPUTS = (PAGE, TABLE, *CHARTS)
-_BULKY = ("credible_set", "survey_pipes", "pipes")
+_KEPT = ("task", "network", "truth_solver", "metrics", "timings", "warnings", "versions")
+_LEADING = ("exact_rate", "within_300m_rate", "mean_distance_m", "median_distance_m")
 
 
 class Comparison:
@@ -35,7 +37,8 @@ class Comparison:
         self.pool = pool
         self.rows: list[Row] = [(group, estimates(group)) for group in grouped(self.runs, pool)]
         self.keys = list(self.rows[0][0].settings) if self.rows else []
-        self.names = list(dict.fromkeys(name for _, figures in self.rows for name in figures))
+        names = [name for _, figures in self.rows for name in figures]
+        self.names = list(dict.fromkeys([name for name in _LEADING if name in names] + names))
         self.telling_keys = telling_keys([group for group, _ in self.rows]) if self.rows else []
         self.headline_metrics = headline_metrics(self.rows)
 
@@ -43,12 +46,10 @@ class Comparison:
         runs: dict[str, StoredRun] = {}
         for folder in progress(folders, "Reading"):
             try:
-                run = open_run(Path(folder))
+                run = _condensed(open_run(Path(folder)))
             except UnusableRun as error:
                 self.left_out.append(str(error))
                 continue
-            for case in located_cases(run.result):  # a large sweep's rankings would fill the memory
-                case.update(dict.fromkeys(_BULKY), ranking=[])
             # Counting one run twice would narrow the intervals for nothing.
             same = json.dumps(settings_of(run), sort_keys=True, default=str)
             if same in runs:
@@ -135,13 +136,15 @@ class Comparison:
 
     def _table(self) -> Table:
         groups = [group for group, _ in self.rows]
-        columns = [(key, [_short(group.settings[key]) for group in groups]) for key in self.keys]
+        columns = [(key, [short(group.settings[key]) for group in groups]) for key in self.keys]
         columns.append(("Runs", [str(len(group.runs)) for group in groups]))
         columns.append(("Cases", [str(len(cases_of(group)) or "") for group in groups]))
         if len(set(marks := [_one_solver(group) for group in groups])) > 1 or "some" in marks:
             columns.append(("One solver", marks))
         for name in self.names:
-            columns.append((words(name), [_shown(name, found.get(name)) for _, found in self.rows]))
+            columns.append(
+                (words(name), [with_interval(name, found.get(name)) for _, found in self.rows])
+            )
         columns = [(name, cells) for name, cells in columns if any(cells)]
         rows = zip(*(cells for _, cells in columns), strict=True)
         return Table([name for name, _ in columns], [list(row) for row in rows])
@@ -149,7 +152,7 @@ class Comparison:
     def _run_table(self) -> Table:
         keys = [*self.keys, *self.pool]
         rows = [
-            [str(run.folder), *(_short(settings_of(run).get(key)) for key in keys)]
+            [str(run.folder), *(short(settings_of(run).get(key)) for key in keys)]
             for run in self.runs
         ]
         return Table(["Folder", *keys], rows)
@@ -168,6 +171,16 @@ def write_sweep_report(runs: Sequence[Path], out: Path) -> list[Path]:
     return Comparison(runs).write(out)
 
 
+def _condensed(run: StoredRun) -> StoredRun:
+    """With each case cut down to its figures: a large sweep's rankings would fill the memory."""
+    try:
+        figures = [figures_of(case) for case in located_cases(run.result)]
+    except (KeyError, TypeError, ValueError):
+        raise UnusableRun(f"The cases in {run.folder / 'result.json'} are damaged.") from None
+    kept = {key: run.result[key] for key in _KEPT if key in run.result}
+    return replace(run, result=kept | {"figures": figures})
+
+
 def _one_solver(group: Group) -> str:
     trials = [one_solver(r.result, r.config) for r in group.runs if r.result.get("truth_solver")]
     return "" if not trials else "yes" if all(trials) else "some" if any(trials) else "no"
@@ -177,13 +190,13 @@ def _cell(value: Any) -> str:
     return csv_cell(value if value is None or is_number(value) else text(value))
 
 
-def _short(value: Any) -> str:
+def short(value: Any) -> str:
     whole = text(value)
     return whole if len(whole) <= 40 else f"{whole[:15]}…{whole[-24:]}"
 
 
-def _shown(name: str, estimate: Estimate | None) -> str:
+def with_interval(name: str, estimate: Estimate | None, gap: str = "\n") -> str:
     if estimate is None:
         return ""
     value, low, high = (metric(name, part) for part in estimate)
-    return f"{value}\n({low} to {high})" if low else value
+    return f"{value}{gap}({low} to {high})" if low else value

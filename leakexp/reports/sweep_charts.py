@@ -168,7 +168,8 @@ def _draw_curves(path: Path, groups: list[Group], notes: list[str]) -> None:
     for group in groups:
         samples.setdefault((group.label(rest), group.label(methods)), []).extend(distances(group))
     farthest = 1.05 * max(300.0, *map(max, samples.values()))
-    columns = 2 if len(panels) == 4 else min(len(panels), 3)
+    columns = len(_levels(groups, rest[-1])) if rest else 1  # so that panels line up by setting
+    columns = columns if 1 < columns <= 4 else min(len(panels), 3)
     lines = -(-len(panels) // columns)
     height = max(2.5 * lines, 3.4) + 0.5 + 0.12 * len(series)
     with figure(path, max(3.3 * columns, 7), height) as drawing:

@@ -106,7 +106,7 @@ def _pipe(entry: Entry) -> str:
 
 def _miss(leak: Entry) -> str:
     distance = leak.get("distance_m")
-    if distance is None:
+    if distance is None or leak.get("found", "") is None:
         return "missed"
     return f"{number(distance)} m along pipes" if distance else "exact"
 

@@ -2,9 +2,8 @@ from pathlib import Path
 
 from leakexp.errors import InputError, warn
 from leakexp.registry import Id, component
-from leakexp.reports.markup import metric
 from leakexp.reports.stored import find_runs, newest_runs
-from leakexp.reports.sweep import OUTPUTS, Comparison
+from leakexp.reports.sweep import OUTPUTS, Comparison, short, with_interval
 from leakexp.tasks.job import Job, Outcome
 
 _ROWS_SHOWN = 12
@@ -44,15 +43,13 @@ def _listed(value: str | tuple[str, ...]) -> tuple[str, ...]:
 
 
 def _lines(comparison: Comparison) -> list[str]:
-    lines = []
+    keys, names = comparison.telling_keys, comparison.headline_metrics
+    rows = [[*keys, *(f"{name} (95%)" for name in names)]]
     for group, figures in comparison.rows[:_ROWS_SHOWN]:
-        parts = []
-        for name in comparison.headline_metrics:
-            if name in figures:
-                value, low, high = (metric(name, part) for part in figures[name])
-                parts.append(f"{name} {value}" + (f" ({low} to {high})" if low else ""))
-        label = group.label(comparison.telling_keys)
-        lines.append(f"{'':11}{label}{': ' if label else ''}{', '.join(parts)}")
+        estimates = (with_interval(name, figures.get(name), " ") for name in names)
+        rows.append([*(short(group.settings[key]) for key in keys), *estimates])
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    lines = [f"{'':11}{'  '.join(map(str.ljust, row, widths))}".rstrip() for row in rows if row]
     if len(comparison.rows) > _ROWS_SHOWN:
         lines.append(f"{'':11}and {len(comparison.rows) - _ROWS_SHOWN} more rows in table.csv")
     if note := comparison.one_solver_note:

@@ -28,7 +28,9 @@ const view = new View(byId("map"), {
     view.redraw();
   },
 });
-const everything = data.nodes.map((_, node) => pointOf(node));
+const nodePoints = data.nodes.map((_, node) => pointOf(node));
+const pairs = (flat) => flat.flatMap((x, n) => (n % 2 ? [] : [[x, flat[n + 1]]]));
+const everything = nodePoints.concat(Object.values(data.bends).flatMap(pairs));
 const sizes = lines.map((line) => Math.hypot(line.at(-2) - line[0], line.at(-1) - line[1]));
 const neighbourhood = Math.min(5 * sizes.sort((a, b) => a - b)[sizes.length >> 1] || 1e5, 1e6);
 
@@ -44,7 +46,7 @@ function thingAt([x, y]) {
   // Where junctions crowd, the one that bears a symbol is the one meant.
   for (const { node, link, at } of scene.marks) offer(gapTo(at), () => (link === undefined ? { node, at } : { link, at }));
   reach = best ? reach - 4 : reach;
-  everything.forEach((at, node) => offer(gapTo(at), () => ({ node, at })));
+  nodePoints.forEach((at, node) => offer(gapTo(at), () => ({ node, at })));
   if (best) return best;
   lines.forEach((line, link) => {
     for (let n = 0; n + 2 < line.length; n += 2) {
@@ -147,7 +149,8 @@ function choose(number) {
   byId("close").hidden = !scene.chosen || !points.length;
   // The view stays where the user has put it, unless the answer would be out of sight.
   if (!scene.leaks.every(({ at }) => view.meets(at))) {
-    view.frame(scene.chosen ? points : everything, neighbourhood);
+    if (scene.chosen) view.frame(points, neighbourhood);
+    else view.frame(everything);
   }
   showLegend();
   showPanel();

@@ -155,7 +155,7 @@ function drawLabels(pen, view, marks) {
     const name = nameOf(mark), key = `${"link" in mark} ${name}`, [x, y] = view.screen(mark.at);
     const width = pen.measureText(name).width, gap = mark.role ? 12 : 6;
     const left = x + gap + width > view.width ? x - gap - width : x + gap;
-    const free = (top) => !boxes.some(([l, t, w]) => left < l + w && l < left + width && Math.abs(top - t) < 13);
+    const free = (top) => !boxes.some(([l, t, w]) => left < l + w + 5 && l < left + width + 5 && Math.abs(top - t) < 13);
     const base = [y - gap + 2, y + gap + 7].find(free);
     if (done.has(key) || base === undefined) continue;
     done.add(key);
