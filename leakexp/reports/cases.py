@@ -17,6 +17,10 @@ def reports_leak(case: Entry) -> bool:
     return case.get("node") is not None and (chance is None or chance > LIKELY)
 
 
+def is_unexplained(case: Entry) -> bool:
+    return case.get("explained") is False
+
+
 def found_leaks(case: Entry) -> list[Entry]:
     """The main leak, then any further ones; none if the locator thinks that there is none."""
     if not reports_leak(case):

@@ -12,10 +12,15 @@ from leakexp.measurements.model import Measurements
 from leakexp.reports.drawing import BLUE, GREY, RED, figure
 
 _MOST_SENSORS, _MOST_CURVES, _MOST_RANKS = 12, 30, 50
+_MOST_READINGS = 40
+_LEAST_REACH = 0.005  # m or L/s
 
 
 def draw_traces(path: Path, name: str, measured: Measurements, fitted: Measurements | None) -> None:
     """A row per sensor: both traces, and beside them their difference, where a leak shows."""
+    if len(measured.times) == 1:
+        _draw_snapshot(path, name, measured, fitted)
+        return
     shown = (fitted or measured).sensors[:_MOST_SENSORS]
     columns = {sensor.id: column for column, sensor in enumerate(measured.sensors)}
     span = measured.times[-1] - measured.times[0]
@@ -31,14 +36,17 @@ def draw_traces(path: Path, name: str, measured: Measurements, fitted: Measureme
             gap.axhline(0, color=GREY, linewidth=0.8)
             if fitted is not None:
                 model = fitted.values[:, index] / scale
-                marker = "_" if len(times) == 1 else None
+                marker = "_" if len(fitted.times) == 1 else None
                 trace.plot(
                     fitted.times / seconds, model, color=RED, lw=1, marker=marker, label="Fitted"
                 )
                 left = values - np.interp(measured.times, fitted.times, model)
                 gap.plot(times, left, "o", color=BLUE, **dots)
-                reach = max(1.15 * np.nanmax(np.abs(left), initial=0.0), 0.005)
+                reach = max(1.15 * np.nanmax(np.abs(left), initial=0.0), _LEAST_REACH)
                 gap.set_ylim(-reach, reach)
+            low, high = trace.get_ylim()
+            if high - low < 2 * _LEAST_REACH:  # or the axis would magnify rounding errors
+                trace.set_ylim(low - _LEAST_REACH, high + _LEAST_REACH)
         total = len((fitted or measured).sensors)
         some = f" (the first {len(shown)} of {total} sensors)" if total > len(shown) else ""
         rows[0, 0].set_title(f"Case {name}{some}")
@@ -46,6 +54,34 @@ def draw_traces(path: Path, name: str, measured: Measurements, fitted: Measureme
         for axes in rows[-1]:
             axes.set_xlabel(f"Time ({unit})")
         drawing.legend(*rows[0, 0].get_legend_handles_labels(), loc="outside lower center", ncols=2)
+
+
+def _draw_snapshot(
+    path: Path, name: str, measured: Measurements, fitted: Measurements | None
+) -> None:
+    """One reading per sensor has no trace: give it in the label, and draw only the difference."""
+    sensors = (fitted or measured).sensors
+    shown = sensors[:_MOST_READINGS]
+    readings = dict(zip((s.id for s in measured.sensors), measured.values[0], strict=True))
+    scales = np.array([LITRE if sensor.reads_flow else 1.0 for sensor in shown])
+    values = np.array([readings[sensor.id] for sensor in shown]) / scales
+    labels = [
+        f"{sensor.id}: {value:.3f} {'L/s' if sensor.reads_flow else 'm'}"
+        for sensor, value in zip(shown, values, strict=True)
+    ]
+    with figure(path, 7, 1.2 + 0.24 * len(shown)) as drawing:
+        axes = drawing.subplots()
+        axes.axvline(0, color=GREY, linewidth=0.8)
+        if fitted is not None:
+            left = values - fitted.values[0, : len(shown)] / scales
+            axes.hlines(range(len(shown)), 0, left, color=BLUE, linewidth=1)
+            axes.plot(left, range(len(shown)), "o", color=BLUE, markersize=5)
+            reach = max(1.15 * np.nanmax(np.abs(left), initial=0.0), _LEAST_REACH)
+            axes.set_xlim(-reach, reach)
+        axes.set_yticks(range(len(shown)), labels)
+        some = f" (the first {len(shown)} of {len(sensors)} sensors)" if shown != sensors else ""
+        axes.set(ylim=(len(shown) - 0.5, -0.5), title=f"Case {name}{some}")
+        axes.set_xlabel("Measured less fitted (m or L/s)" if fitted else "Nothing was fitted")
 
 
 def draw_convergence(path: Path, locations: Sequence[Location]) -> None:

@@ -13,6 +13,7 @@ from leakexp.reports.cases import (
     equipment,
     found_leaks,
     has_probabilities,
+    is_unexplained,
     located_cases,
     true_leaks,
 )
@@ -71,13 +72,14 @@ def _mark(grid: Shapes, role: str, where: Entry) -> Entry:
 def _case(grid: Shapes, case: Entry, ranked: int) -> Entry:
     network, ranking, chances = grid.network, case["ranking"][:ranked], has_probabilities(case)
     found = enumerate(found_leaks(case))
+    first = "closest" if is_unexplained(case) else "found"
     values = (entry.get("probability" if chances else "score") for entry in ranking)
     return {
         "name": case["name"],
         "verdict": verdict(case),
         "facts": facts(case),
         "marks": [_mark(grid, "true", leak) for leak in true_leaks(case)]
-        + [_mark(grid, "further" if n else "found", leak) for n, leak in found],
+        + [_mark(grid, "further" if n else first, leak) for n, leak in found],
         "ranking": network.nodes(entry["node"] for entry in ranking).tolist(),
         "chances": chances,
         "values": [value and float(f"{value:.4g}") for value in values],

@@ -13,6 +13,7 @@ from leakexp.reports.cases import (
     equipment,
     found_leaks,
     has_probabilities,
+    is_unexplained,
     located_cases,
     true_leaks,
 )
@@ -20,7 +21,7 @@ from leakexp.reports.drawing import BLUE, GREEN, GREY, ORANGE, RED, figure
 from leakexp.reports.geometry import Shapes, drawn_shapes
 
 _MOST_LABELS = 14
-_LEAST_CHANCE = 0.001
+_FAINTEST = 0.001  # of the highest probability
 _SURVEY, _SET, _FURTHER, _SHADES = "#F5D76E", "#3F007D", "#B5397D", ("#DAD0EB", "#54278F")
 
 
@@ -34,7 +35,7 @@ def draw_map(path: Path, network: Network, result: dict[str, Any]) -> None:
             _draw_probabilities(axes, shapes, cases[0])
         _draw_answers(axes, shapes, cases)
         schematic = "" if has_coordinates(network) else " (schematic: no coordinates in the file)"
-        unexplained = len(cases) == 1 and cases[0].get("explained") is False
+        unexplained = len(cases) == 1 and is_unexplained(cases[0])
         doubt = ": no leak that was tried explains the readings" if unexplained else ""
         axes.set_title(f"{network.name}{schematic}{doubt}")
         drawing.legend(loc="outside lower center", ncols=5)
@@ -74,13 +75,14 @@ def _draw_probabilities(axes: Any, shapes: Shapes, case: Entry) -> None:
         style: Any = {"linewidths": 6 if len(lines) < 300 else 2, "capstyle": "round", "zorder": 0}
         axes.add_collection(LineCollection(lines, colors=_SURVEY, label="Pipes to survey", **style))
     sizes = {}
-    if has_probabilities(case) and (best := case["ranking"][0]["probability"]) >= _LEAST_CHANCE:
+    if has_probabilities(case) and (best := case["ranking"][0]["probability"]) > 0:
         chances = {
             entry["node"]: entry["probability"]
             for entry in reversed(case["ranking"])
-            if entry["probability"] >= _LEAST_CHANCE
+            if entry["probability"] >= _FAINTEST * best
         }
-        sizes = {node: (4 + 11 * np.sqrt(chance / best)) ** 2 for node, chance in chances.items()}
+        room = 1.0 if len(chances) < 50 else min(1.0, 400 / network.junction_count) ** 0.7
+        sizes = {node: room * (4 + 11 * np.sqrt(p / best)) ** 2 for node, p in chances.items()}
         spots = axes.scatter(
             *shapes.points[network.nodes(chances)].T,
             s=list(sizes.values()),
@@ -109,11 +111,13 @@ def _draw_answers(axes: Any, shapes: Shapes, cases: list[Entry]) -> None:
     def places(leaks: list[Entry]) -> Floats:
         return np.reshape([shapes.place(leak) for leak in leaks], (-1, 2))
 
-    true, found, further = list[Entry](), list[Entry](), list[Entry]()
+    true, found, closest, further = (list[Entry]() for _ in range(4))
     misses = []
     for case in cases:
         answers = found_leaks(case)
-        true, found, further = true + true_leaks(case), found + answers[:1], further + answers[1:]
+        true += true_leaks(case)
+        further += answers[1:]
+        (closest if is_unexplained(case) else found).extend(answers[:1])
         for at in places(true_leaks(case)) if answers else ():
             ends = places(answers)
             misses += [at, ends[np.linalg.norm(ends - at, axis=1).argmin()], np.full(2, np.nan)]
@@ -121,10 +125,14 @@ def _draw_answers(axes: Any, shapes: Shapes, cases: list[Entry]) -> None:
         axes.plot(*np.transpose(misses), color=RED, linewidth=0.8, linestyle=":", zorder=2)
     size = 1.0 if len(cases) <= _MOST_LABELS else 0.25
     _mark(axes, places(true), [], "True leak", "o", GREEN, 340 * size, hollow=True)
-    named = {leak["node"] for leak in found + further}
+    named = {leak["node"] for leak in found + closest + further}
     missed = [leak for leak in true if size == 1 and leak["node"] not in named]
     _label(axes, places(missed), [leak.get("pipe") or leak["node"] for leak in missed], GREEN, 10)
-    for leaks, label, colour in ((further, "Further leak", _FURTHER), (found, "Found leak", RED)):
+    for leaks, label, colour in (
+        (further, "Further leak", _FURTHER),
+        (closest, "Closest fit", "#56606A"),
+        (found, "Found leak", RED),
+    ):
         _mark(axes, places(leaks), [], label, "*", colour, 150 * size)
         _label(axes, places(leaks), [leak["node"] for leak in leaks], colour, -16)
 
@@ -150,7 +158,11 @@ def _label(axes: Any, at: Floats, names: list[str], colour: str, rise: float) ->
     from matplotlib.patheffects import withStroke
 
     halo = [withStroke(linewidth=2.5, foreground="white")]
+    room, taken = np.array([0.05, 0.015]) * max(axes.dataLim.size), list[Floats]()
     for point, name in zip(at, names, strict=True) if len(names) <= _MOST_LABELS else ():
+        if any((np.abs(point - other) < room).all() for other in taken):
+            continue  # it would cover another
+        taken.append(point)
         axes.annotate(
             name, point, (8, rise), textcoords="offset points", color=colour, path_effects=halo
         )

@@ -13,11 +13,12 @@ from leakexp.reports.cases import equipment, located_cases, one_solver
 from leakexp.reports.geojson import LAYERS, write_layers
 from leakexp.reports.map_data import map_data
 from leakexp.reports.markup import PAGE, Table, metric, number, picture, render, words
-from leakexp.reports.wording import case_table, facts, headline
+from leakexp.reports.wording import case_table, facts, headline, scores
 
 OUTPUTS = (PAGE, *LAYERS)
 _MOST_PICTURES = _MOST_TABLES = _MOST_COLUMNS = 12
 _MOST_ROWS = 20
+_LARGEST_STILL = 400_000  # bytes, of the map that stands in where scripts are switched off
 _TITLES = {"simulate": "Simulation", "plan": "Test plan", "nightflow": "Night flow"}
 
 
@@ -44,13 +45,13 @@ def write_page(
         "run.html",
         title=headline(cases, metrics) if cases else _TITLES.get(task, words(task)),
         context=_context(task, result, config, bool(cases)),
-        facts=facts(cases[0]) if len(cases) == 1 else [],
+        facts=facts(cases[0]) if len(cases) == 1 else scores(metrics) if cases else [],
         one_solver=bool(cases) and one_solver(result, config),
         summary=[_split(line) for line in summary],
         warnings=result.get("warnings") or [],
         map=mapped and map_data(mapped, result),
         schematic=mapped and not has_coordinates(mapped),
-        still=still and picture(still),
+        still=still and still.stat().st_size < _LARGEST_STILL and picture(still),
         located=len(cases),
         cases=case_table(cases) if len(cases) > 1 else None,
         metrics=[(words(name), metric(name, value)) for name, value in metrics.items()],

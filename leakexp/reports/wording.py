@@ -1,10 +1,16 @@
 """A run's answer in the words of its page."""
 
 from leakexp.errors import listing
-from leakexp.reports.cases import Entry, reports_leak, true_leaks
+from leakexp.reports.cases import Entry, found_leaks, is_unexplained, reports_leak, true_leaks
 from leakexp.reports.markup import Table, number, percent
 
 _MOST_ROWS = 2000
+_SCORES = {
+    "within_300m_rate": "Within 300 m",
+    "exact_pipe_rate": "The right pipe",
+    "credible_set_rate": "In the 90% set",
+    "false_alarm_rate": "False alarms",
+}
 
 
 def headline(cases: list[Entry], metrics: Entry) -> str:
@@ -13,16 +19,21 @@ def headline(cases: list[Entry], metrics: Entry) -> str:
     leaking = sum(bool(true_leaks(case)) for case in cases)
     if leaking and "exact_rate" in metrics:
         return (
-            f"{percent(metrics['exact_rate'])} of {leaking} leak cases placed exactly; "
+            f"The right junction in {percent(metrics['exact_rate'])} of {leaking} cases; "
             f"mean distance {number(metrics['mean_distance_m'])} m"
         )
-    text = f"A leak is reported in {sum(map(reports_leak, cases))} of {len(cases)} cases"
-    unexplained = sum(case.get("explained") is False for case in cases)
+    found = sum(reports_leak(case) and not is_unexplained(case) for case in cases)
+    text = f"A leak is found in {found} of {len(cases)} cases"
+    unexplained = sum(is_unexplained(case) for case in cases)
     return text + (f"; no leak fits the readings in {unexplained}" if unexplained else "")
 
 
+def scores(metrics: Entry) -> list[tuple[str, str]]:
+    return [(label, percent(metrics[name])) for name, label in _SCORES.items() if name in metrics]
+
+
 def verdict(case: Entry) -> str:
-    if case.get("explained") is False:
+    if is_unexplained(case):
         return "No leak that was tried explains the readings"
     if not reports_leak(case):
         return "Probably no leak"
@@ -34,7 +45,7 @@ def verdict(case: Entry) -> str:
 def facts(case: Entry) -> list[tuple[str, str]]:
     """Whatever the locator and the trial know of one case, as labels and values."""
     rows = []
-    if case.get("node") is not None and (case.get("explained") is False or not reports_leak(case)):
+    if case.get("node") is not None and (is_unexplained(case) or not reports_leak(case)):
         rows.append(("Closest fit", _leak(case)))
     if case.get("leak_probability") is not None:
         rows.append(("Chance of a leak", percent(case["leak_probability"])))
@@ -72,18 +83,18 @@ def case_table(cases: list[Entry]) -> Table:
     columns: dict[str, list[str]] = {}
     for case in cases[:_MOST_ROWS]:
         chance, members = case.get("leak_probability"), case.get("credible_set")
-        truth = ", ".join(leak["node"] for leak in true_leaks(case)) or "none"
+        truth = ", ".join(map(_place, true_leaks(case))) or "none"
+        found = ", ".join(map(_place, found_leaks(case))) or "no leak"
         cells = {
             "Case": case["name"],
             "True": truth if "true_node" in case else "",
-            "Found": case["node"] if reports_leak(case) else "no leak",
+            "Found": "unexplained" if is_unexplained(case) else found,
             "Distance (m)": number(case.get("distance_m")),
             "Flow (L/s)": "" if case.get("flow_lps") is None else f"{case['flow_lps']:.2f}",
             "Chance of a leak": "" if chance is None else percent(chance),
             "Junctions in the set": "" if members is None else str(len(members)),
             "Truth in the set": _yes(case.get("in_credible_set")),
             "Survey (m)": number(case.get("survey_length_m")),
-            "Explained": _yes(case.get("explained")),
         }
         for name, cell in cells.items():
             columns.setdefault(name, []).append(cell)
@@ -96,7 +107,11 @@ def _leak(leak: Entry) -> str:
     place = f"junction {leak['node']}"
     if leak.get("pipe") is not None:
         place = f"pipe {leak['pipe']}, nearest {place}"
-    return place if leak.get("flow_lps") is None else f"{place}, {leak['flow_lps']:.2f} L/s"
+    return place if leak.get("flow_lps") is None else f"{place}, {leak['flow_lps']:.2f}\xa0L/s"
+
+
+def _place(leak: Entry) -> str:
+    return leak["node"] if leak.get("pipe") is None else f"pipe {leak['pipe']}"
 
 
 def _pipe(entry: Entry) -> str:

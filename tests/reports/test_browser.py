@@ -72,7 +72,7 @@ def test_choosing_a_case_shows_its_answer_and_draws_it(browser, page):
     assert painted(browser, SURVEY) is None
 
     browser.click("#next")
-    assert browser.text("#panel h3") == f"Most likely leak: junction {SCRIPT}, 1.50 L/s"
+    assert browser.text("#panel h3") == f"Most likely leak: junction {SCRIPT}, 1.50\xa0L/s"
     assert f"2\t{FORMULA}\t25%" in browser.text("#panel table")
     assert painted(browser, SURVEY) is not None
     assert tip_at(browser, painted(browser, RED))[0] == f"Junction {SCRIPT}"

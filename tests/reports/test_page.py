@@ -7,8 +7,9 @@ import pytest
 from matplotlib.image import imread
 
 from leakexp.locators.base import Location
+from leakexp.measurements.model import Measurements, Sensor
 from leakexp.registry import build
-from leakexp.reports.charts import draw_convergence
+from leakexp.reports.charts import draw_convergence, draw_traces
 from leakexp.reports.geometry import drawn_shapes
 from leakexp.reports.maps import draw_map
 from leakexp.reports.page import OUTPUTS, write_page
@@ -39,7 +40,7 @@ def features(folder, name, *keys):
 @pytest.mark.parametrize(
     ("more", "answer"),
     [
-        ({}, "Most likely leak: junction E, 1.50 L/s"),
+        ({}, "Most likely leak: junction E, 1.50\xa0L/s"),
         ({"leak_probability": 0.3}, "Probably no leak"),
         ({"leak_probability": 0.99, "explained": False}, "No leak that was tried explains"),
     ],
@@ -163,3 +164,14 @@ def test_convergence_is_drawn_with_or_without_a_history(tmp_path, more):
     location = Location(np.arange(3), np.array([0.0, 1.0, 5.0]), 1.0, 1.0)
     draw_convergence(tmp_path / "one.png", [replace(location, **more)])
     assert pixels(tmp_path / "one.png", "0072B2") > 0
+
+
+@pytest.mark.parametrize("times", [[0.0], [0.0, 1.0, 2.0]])
+@pytest.mark.filterwarnings("error")
+def test_readings_are_drawn_with_gaps_and_with_or_without_a_fit(tmp_path, times):
+    sensors = (Sensor(TAG, "pressure", "A"), Sensor("Q", "flow", "P0"))
+    measured = Measurements(sensors, np.array(times), np.tile([30.0, np.nan], (len(times), 1)))
+    fitted = replace(measured, values=np.tile([30.1, 0.01], (len(times), 1)))
+    draw_traces(tmp_path / "bare.png", TAG, measured, None)
+    draw_traces(tmp_path / "fitted.png", TAG, measured, fitted)
+    assert pixels(tmp_path / "fitted.png", "0072B2") > pixels(tmp_path / "bare.png", "0072B2")

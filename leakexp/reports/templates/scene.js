@@ -2,7 +2,7 @@
 const data = JSON.parse(document.getElementById("data").textContent);
 const BLUE = "#0072B2", ORANGE = "#E69F00", GREEN = "#009E73", RED = "#D55E00", GREY = "#9AA0A6";
 const SURVEY = "#F5D76E", SET = "#3F007D", PALE = [218, 208, 235], DEEP = [84, 39, 143];
-const RANKS_SHADED = 20, LEAST_CHANCE = 0.001, MOST_LABELS = 14;
+const RANKS_SHADED = 20, FAINTEST = 0.03, MOST_LABELS = 14;
 
 const star = (count, inner) =>
   Array.from({ length: 2 * count }, (_, n) => {
@@ -23,6 +23,7 @@ const ROLES = {
   logger: { name: "Logger", colour: BLUE, size: 8, outline: [[0, -1], [0.9, 0.7], [-0.9, 0.7]] },
   true: { name: "True leak", colour: GREEN, size: 13 },
   further: { name: "Further leak", colour: "#B5397D", size: 9, outline: star(5, 0.45) },
+  closest: { name: "Closest fit", colour: "#56606a", size: 10, outline: star(5, 0.45) },
   found: { name: "Found leak", colour: RED, size: 10, outline: star(5, 0.45) },
 };
 
@@ -63,7 +64,8 @@ function sceneOf(chosen) {
   for (const { role } of marks) counts[role] = (counts[role] ?? 0) + 1;
   const weights = (chosen?.ranking ?? []).map((_, rank) => {
     if (!chosen.chances) return 1 - rank / Math.min(RANKS_SHADED, chosen.ranking.length);
-    return chosen.values[rank] >= LEAST_CHANCE ? Math.sqrt(chosen.values[rank] / chosen.values[0]) : 0;
+    const weight = Math.sqrt(chosen.values[rank] / chosen.values[0]);
+    return weight >= FAINTEST ? weight : 0;
   });
   return {
     chosen, marks, leaks, counts,
@@ -128,7 +130,8 @@ function drawScene(pen, view, scene, pinned) {
   }
   if (pinned && "link" in pinned) stroke([lines[pinned.link]], "#1c2126", 3);
   if (crowd > 0.7) for (const node of visible) drawDisc(pen, ...screen(node), 1.8, "#6b737b");
-  const radii = new Map(scene.spots.map(([node, weight]) => [node, 3.5 + 7.5 * weight]));
+  const room = scene.spots.length > RANKS_SHADED ? crowd : 1;
+  const radii = new Map(scene.spots.map(([node, weight]) => [node, (3.5 + 7.5 * weight) * room]));
   for (const [node, weight] of scene.spots) drawDisc(pen, ...screen(node), radii.get(node), shade(weight));
   for (const node of visible) {
     if (scene.set.has(node)) drawDisc(pen, ...screen(node), radii.get(node) ?? 3.5 * crowd, null, SET, 1.5 * crowd);

@@ -17,3 +17,8 @@ for (const table of document.querySelectorAll("table.sortable")) {
     table.tBodies[0].append(...keyed.map(([, row]) => row));
   });
 }
+
+// On a narrow screen a figure is too small to read until it is tapped.
+for (const image of document.querySelectorAll(".picture img")) {
+  image.addEventListener("click", () => image.classList.toggle("large"));
+}
