@@ -170,7 +170,7 @@ def test_convergence_is_drawn_with_or_without_a_history(tmp_path, more):
 @pytest.mark.filterwarnings("error")
 def test_readings_are_drawn_with_gaps_and_with_or_without_a_fit(tmp_path, times):
     sensors = (Sensor(TAG, "pressure", "A"), Sensor("Q", "flow", "P0"))
-    measured = Measurements(sensors, np.array(times), np.tile([30.0, np.nan], (len(times), 1)))
+    measured = Measurements("x", sensors, np.array(times), np.tile([30.0, np.nan], (len(times), 1)))
     fitted = replace(measured, values=np.tile([30.1, 0.01], (len(times), 1)))
     draw_traces(tmp_path / "bare.png", TAG, measured, None)
     draw_traces(tmp_path / "fitted.png", TAG, measured, fitted)

@@ -2,7 +2,7 @@
 const data = JSON.parse(document.getElementById("data").textContent);
 const BLUE = "#0072B2", ORANGE = "#E69F00", GREEN = "#009E73", RED = "#D55E00", GREY = "#9AA0A6";
 const SURVEY = "#F5D76E", SET = "#3F007D", PALE = [218, 208, 235], DEEP = [84, 39, 143];
-const RANKS_SHADED = 20, FAINTEST = 0.03, MOST_LABELS = 14;
+const RANKS_SHADED = 20, FAINTEST = 0.03, MOST_LABELS = 14, CROWD = 40;
 
 const star = (count, inner) =>
   Array.from({ length: 2 * count }, (_, n) => {
@@ -59,7 +59,8 @@ function sceneOf(chosen) {
   const leaks = cases.flatMap((one, n) => one.marks.map((mark) => (chosen ? mark : { ...mark, case: n })));
   const order = Object.keys(ROLES);
   const marks = [...sources, ...data.marks, ...leaks];
-  marks.sort((a, b) => order.indexOf(a.role) - order.indexOf(b.role));
+  const beneath = (mark) => ("case" in mark && leaks.length > CROWD ? order.length : 0);
+  marks.sort((a, b) => order.indexOf(a.role) - beneath(a) - order.indexOf(b.role) + beneath(b));
   const counts = {};
   for (const { role } of marks) counts[role] = (counts[role] ?? 0) + 1;
   const weights = (chosen?.ranking ?? []).map((_, rank) => {
@@ -141,7 +142,7 @@ function drawScene(pen, view, scene, pinned) {
   const shown = scene.marks.filter(({ at }) => inSight(view.screen(at)));
   const counts = {};
   for (const { role } of shown) counts[role] = (counts[role] ?? 0) + 1;
-  for (const { role, at } of shown) drawSymbol(pen, role, ...view.screen(at), counts[role] > 40 ? 0.5 : 1);
+  for (const { role, at } of shown) drawSymbol(pen, role, ...view.screen(at), counts[role] > CROWD ? 0.5 : 1);
   if (pinned && "node" in pinned) drawDisc(pen, ...screen(pinned.node), 16, null, "#1c2126", 2);
 
   const labels = shown.filter(({ role }) => counts[role] <= MOST_LABELS).reverse();
