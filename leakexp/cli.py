@@ -1,26 +1,20 @@
 """The command line: Hydra composes the config, and the runner carries it out."""
 
 import os
-import re
 import sys
-from pathlib import Path
+from importlib.metadata import entry_points
 from typing import Any
 
 import hydra
+from hydra.core.config_store import ConfigStore
 from hydra.core.hydra_config import HydraConfig
-from hydra.errors import HydraException
 from hydra.types import RunMode
-from omegaconf import DictConfig, OmegaConf
-from omegaconf.errors import OmegaConfBaseException
-from yaml import YAMLError
+from omegaconf import MISSING, DictConfig, OmegaConf
 
-from leakexp.errors import LeakexpError
-from leakexp.overrides import as_typed
-
-_HERE = Path(__file__).resolve().parent
-# A wheel holds conf/ and experiments/ inside the package; a checkout, beside it.
-ROOT = _HERE if (_HERE / "conf").is_dir() else _HERE.parent
-_last_words: list[str] = []
+from leakexp.composing import CONFIG_ERRORS, ROOT, plain, warn_of_hidden_files
+from leakexp.errors import InputError, LeakexpError
+from leakexp.overrides import as_typed, run_name
+from leakexp.sweeps.grid import take_over_sweeps
 
 
 def register_resolvers() -> None:
@@ -29,36 +23,27 @@ def register_resolvers() -> None:
     OmegaConf.register_new_resolver("leakexp_experiments", lambda: experiments, replace=True)
 
 
-def _job(config: DictConfig) -> None:
-    from leakexp.runner import Launch, run
+def _offer_plugins() -> None:
+    """Give each component from another package the config that ours have as a file."""
+    if not entry_points(group="leakexp.components"):
+        return
+    from leakexp.registry import defaults_of, load_plugins
+
+    for kind, named in load_plugins().items():
+        for name, cls in named.items():
+            node = {"name": name, **defaults_of(cls, MISSING)}
+            ConfigStore.instance().store(name, node, kind, provider=cls.__module__)
+
+
+def _single_run(config: DictConfig) -> None:
+    from leakexp.runner import run
 
     hydra_config = HydraConfig.get()
+    if hydra_config.mode == RunMode.MULTIRUN:
+        raise InputError("hydra/sweeper: only the basic one can be used.")
+    warn_of_hidden_files(hydra_config.runtime.config_sources)
     settings: Any = OmegaConf.to_container(config, resolve=True, throw_on_missing=True)
-    typed = [word for word in hydra_config.overrides.task if not word.startswith("out=")]
-    name = " ".join(typed).replace("'", "")[:200]
-    if hydra_config.mode != RunMode.MULTIRUN:
-        _last_words[:] = run(settings, Launch(name))
-        return
-    folder = Path(settings["out"] or hydra_config.sweep.dir, str(hydra_config.job.num))
-    print(f"\nJob {hydra_config.job.num}      {name}")
-    try:
-        _last_words[:] = run(settings, Launch(name, folder))
-    except LeakexpError as error:
-        print(f"error in job {hydra_config.job.num}: {error}", file=sys.stderr)
-        raise
-
-
-def _plain(error: Exception) -> str:
-    """Hydra's complaint, without its search path or its advice to add a misspelt key."""
-    text = str(error).partition("Config search path")[0].strip()
-    if unknown := re.match(r"Could not override '(.*?)'\.\s+To append", text):
-        return f"{unknown[1]} is not a setting of the chosen parts. See --help."
-    if "Available options in" in text:
-        wanted = re.search(r"Could not find '(.*?)/(.*?)'", text)
-        options = ", ".join(text.partition("Available options in")[2].split()[1:])
-        if wanted:
-            return f"{wanted[1]}: {wanted[2]!r} is not one of {options}."
-    return " ".join(line.strip() for line in text.splitlines()[:4] if "hydra.cc" not in line)
+    run(settings, run_name(hydra_config.overrides.task))
 
 
 def main() -> None:
@@ -70,15 +55,13 @@ def main() -> None:
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
     register_resolvers()
-    _last_words.clear()
+    _offer_plugins()
+    take_over_sweeps()
     try:
-        hydra.main(str(ROOT / "conf"), "config", version_base="1.3")(_job)()
+        hydra.main(str(ROOT / "conf"), "config", version_base="1.3")(_single_run)()
     except LeakexpError as error:
         sys.exit(f"error: {error}")
-    except (HydraException, OmegaConfBaseException, YAMLError) as error:
-        sys.exit(f"error: {_plain(error)}")
+    except CONFIG_ERRORS as error:
+        sys.exit(f"error: {plain(error)}")
     except KeyboardInterrupt:
         sys.exit(130)
-    finally:
-        if _last_words:
-            print(*_last_words, sep="\n")

@@ -1,8 +1,10 @@
 """Keeping IDs and paths on the command line as the text that was typed."""
 
 import re
+from collections.abc import Iterable
 
-_ID_KEYS = r"leak\.node|sensors\.(nodes|meters)|manoeuvre\.(link|valves|hydrants)"
+BOOKKEEPING = ("out", "overwrite", "tracking")  # settings that change no result
+_ID_KEYS = r"leak\.(node|pipe)|sensors\.(nodes|meters)|manoeuvre\.(link|valves|hydrants)"
 _PATH_KEYS = r"network\.path|out|data\.(readings|sensors|manoeuvres|baseline)"
 _QUOTED = r"'(?:\\.|[^'\\])*'|\"(?:\\.|[^\"\\])*\""
 _HYDRAS_OWN = re.compile(r"null$|\$\{|(range|choice|sort|shuffle|glob)\(")
@@ -28,3 +30,11 @@ def as_typed(argument: str, sweep: bool) -> str:
     else:
         return argument
     return f"{key}=" + re.sub(rf"\s*(?:{_QUOTED})|{word}", _quoted, value)
+
+
+def run_name(overrides: Iterable[str]) -> str:
+    """What was typed, without the settings that change no result."""
+    words = [
+        word for word in overrides if re.split(r"[.=]", word.lstrip("+"))[0] not in BOOKKEEPING
+    ]
+    return " ".join(words).replace("'", "")[:200]

@@ -3,12 +3,14 @@
 import dataclasses
 import importlib
 import pkgutil
+import sys
 from collections.abc import Callable, Mapping
 from functools import cache
 from importlib.metadata import entry_points
 from typing import Annotated, Any, TypeVar, cast
 
 import pydantic
+from pydantic_core import to_jsonable_python
 from typing_extensions import dataclass_transform
 
 from leakexp.errors import InputError, suggestion
@@ -67,8 +69,10 @@ def component(kind: str, name: str) -> Callable[[type[T]], type[T]]:
     def register(cls: type[T]) -> type[T]:
         if kind not in _components:
             raise ValueError(f"{kind!r} is not a kind of component: {', '.join(KINDS)}.")
-        if name in _components[kind]:
-            raise ValueError(f"There is already a {kind} named {name!r}.")
+        if other := _components[kind].get(name):
+            if _is_own(other) or not _is_own(cls):
+                raise ValueError(f"There is already a {kind} named {name!r}.")
+            _left_out(other.__module__, f"leakexp has a {kind} named {name!r}.")
         _components[kind][name] = checked = schema(cls)
         return checked
 
@@ -82,16 +86,38 @@ def _import_home(home: str) -> None:
         importlib.import_module(module.name)
 
 
+def _is_own(cls: type) -> bool:
+    return cls.__module__.startswith("leakexp.")
+
+
+def _left_out(module: str, reason: str) -> None:
+    print(f"warning: the plug-in {module} is left out: {reason}", file=sys.stderr)
+
+
 @cache
 def load_plugins() -> dict[str, dict[str, type]]:
     """Import what other packages list as ``leakexp.components``; return what they add."""
     for entry in entry_points(group="leakexp.components"):
-        entry.load()
+        try:
+            entry.load()
+        except Exception as error:  # a broken one must not stop the runs that do not use it
+            _left_out(entry.value, f"{type(error).__name__}: {error}")
     return {
-        kind: {
-            name: cls for name, cls in named.items() if not cls.__module__.startswith("leakexp.")
-        }
+        kind: {name: cls for name, cls in named.items() if not _is_own(cls)}
         for kind, named in _components.items()
+    }
+
+
+def defaults_of(cls: Any, required: str) -> dict[str, Any]:
+    """A component's settings as plain values, with ``required`` for those without a default."""
+    return {
+        name: required
+        if field.is_required()
+        else to_jsonable_python(
+            field.get_default(call_default_factory=True), inf_nan_mode="constants"
+        )
+        for name, field in cls.__pydantic_fields__.items()
+        if field.init is not False
     }
 
 

@@ -1,6 +1,8 @@
 """From a resolved config to a run folder and a tracked run."""
 
+import errno
 import json
+import os
 import platform
 import shutil
 import sys
@@ -9,7 +11,7 @@ import time
 import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass
 from datetime import datetime
 from importlib.metadata import version
 from itertools import count
@@ -17,25 +19,19 @@ from pathlib import Path
 from typing import Any
 
 import yaml
+from pydantic_core import to_jsonable_python
 
-from leakexp.errors import InputError, LeakexpError, LeakexpWarning
+from leakexp.errors import InputError, LeakexpError, LeakexpWarning, warn
+from leakexp.overrides import BOOKKEEPING
 from leakexp.registry import KINDS, build, name_of, validated
+from leakexp.reports import page
 from leakexp.tasks.job import Job, Outcome
 from leakexp.tasks.settings import Settings
-from leakexp.tracking import RunRecord, Tracker, flattened
+from leakexp.tracking import Outage, RunRecord, Tracker, check_store, flattened
 from leakexp.version import __version__
 
 RESULT_FORMAT = 1
 _LIBRARIES = ("numpy", "scipy", "numba", "epanet-plus", "pyswarms", "scikit-learn", "hydra-core")
-
-
-@dataclass(frozen=True)
-class Launch:
-    """How a run was started."""
-
-    name: str = ""
-    folder: Path | None = None  # set by a sweep; otherwise ``out`` or a new one
-    tags: Mapping[str, str] = field(default_factory=dict)
 
 
 def build_job(config: Mapping[str, Any]) -> Job:
@@ -57,7 +53,7 @@ def build_job(config: Mapping[str, Any]) -> Job:
 def resolved_config(job: Job) -> dict[str, Any]:
     parts = {kind: getattr(job, "source" if kind == "network" else kind) for kind in KINDS}
     config = {kind: {"name": name_of(part), **asdict(part)} for kind, part in parts.items()}
-    return json.loads(json.dumps(config | asdict(job.settings)))
+    return json.loads(json.dumps(config | asdict(job.settings), default=to_jsonable_python))
 
 
 def versions() -> dict[str, str]:
@@ -65,78 +61,102 @@ def versions() -> dict[str, str]:
     return own | {name: version(name) for name in _LIBRARIES}
 
 
-def run(config: Mapping[str, Any], launch: Launch) -> list[str]:
-    """Carry out one run; return the lines that say how to open it in MLflow."""
+def output_names(job: Job) -> tuple[str, ...]:
+    return ("result.json", "config.yaml", *page.OUTPUTS, *job.task.outputs)
+
+
+def reason_for(error: BaseException) -> str:
+    return str(error) if isinstance(error, LeakexpError) else f"{type(error).__name__}: {error}"
+
+
+def run(config: Mapping[str, Any], name: str) -> None:
+    """Carry out a single run, print its summary and log it."""
     began, job = time.time(), build_job(config)
-    resolved = resolved_config(job)
+    settings, name = job.settings, name or f"{name_of(job.task)} {name_of(job.source)}"
+    chosen = Path(settings.out).expanduser() if settings.out else None
+    taken = [file for file in output_names(job) if chosen and os.path.lexists(chosen / file)]
+    if taken and not settings.overwrite:
+        raise InputError(
+            f"out: {chosen} already holds {taken[0]}. Choose another, or overwrite=true."
+        )
+    outage = Outage("the result is kept on disk, but not logged to MLflow")
+    if settings.tracking.enabled:
+        with outage.tolerated():
+            check_store()
+
+    def track(record: RunRecord) -> None:
+        if settings.tracking.enabled:
+            with outage.tolerated():
+                tracker = Tracker(settings.tracking.experiment)
+                tracker.log(record)
+                print(*tracker.how_to_open(), sep="\n")
+
     try:
-        with _collected_warnings() as doubts, _run_folder(job, launch) as (draft, folder):
-            outcome = job.task.run(job, draft)
-            outcome.timings["seconds"] = time.time() - began
-            _write_result(draft, job, resolved, outcome, doubts)
-            written = [folder / path.name for path in sorted(draft.iterdir())]
+        finished = carry_out(job, name, chosen, began)
     except InputError:
         raise  # a slip of the user's is no run
-    except LeakexpError as error:
-        _track(
-            job,
-            RunRecord(
-                _name(job, launch),
-                began,
-                dict(flattened(resolved)),
-                launch.tags,
-                failure=str(error),
-            ),
-        )
+    except Exception as error:
+        track(RunRecord(name, began, parameters(job), failure=reason_for(error)))
         raise
+    print(*finished.summary, sep="\n", flush=True)
+    track(finished.record)
+
+
+@dataclass(frozen=True)
+class Finished:
+    record: RunRecord
+    summary: list[str]
+    doubts: list[str]
+
+
+def parameters(job: Job) -> dict[str, Any]:
+    flat = dict(flattened(resolved_config(job)))
+    if flat.get("network.path"):  # or a user's own model would be listed as the default one
+        flat["network"] = Path(flat["network.path"]).stem
+    return {key: value for key, value in flat.items() if key.split(".")[0] not in BOOKKEEPING}
+
+
+def carry_out(
+    job: Job, name: str, chosen: Path | None, began: float, quiet: bool = False
+) -> Finished:
+    """Run the task and write its files, in the folder ``chosen`` or a new one."""
+    with _collected_warnings(quiet) as doubts, _run_folder(chosen) as (draft, folder):
+        outcome = job.task.run(job, draft)
+        outcome.timings["seconds"] = time.time() - began
+        _write_result(draft, job, outcome, doubts)
+        written = tuple(folder / path.name for path in sorted(draft.iterdir()))
+    summary = [*outcome.summary, f"Results    {folder} ({outcome.timings['seconds']:.1f} s)"]
     if network := job.used_network:
         sizes = f"{network.junction_count} junctions, {network.link_count} links"
-        print(f"Network    {network.name}: {sizes}")
-    print(*outcome.summary, f"Results    {folder} ({outcome.timings['seconds']:.1f} s)", sep="\n")
-    tags = {f"version.{name}": value for name, value in versions().items()}
-    record = RunRecord(
-        _name(job, launch),
-        began,
-        dict(flattened(resolved)),
-        {**tags, **launch.tags, "folder": str(folder.resolve()), "warnings": str(len(doubts))},
-        outcome.result["metrics"] | outcome.timings,
-        outcome.curves,
-        tuple(written),
-    )
-    return _track(job, record)
+        summary.insert(0, f"Network    {network.name}: {sizes}")
+    if (folder / "report.html") in written:
+        summary.append(f"Report     {folder / 'report.html'}")
+    tags = {f"version.{library}": value for library, value in versions().items()}
+    tags |= {"folder": str(folder.resolve()), "warnings": str(len(doubts))}
+    metrics = outcome.result["metrics"] | outcome.timings
+    record = RunRecord(name, began, parameters(job), tags, metrics, outcome.curves, written)
+    return Finished(record, summary, doubts)
 
 
-def _name(job: Job, launch: Launch) -> str:
-    return launch.name or f"{name_of(job.task)} {name_of(job.source)}"
-
-
-def _track(job: Job, record: RunRecord) -> list[str]:
-    if not job.settings.tracking.enabled:
-        return []
-    try:
-        tracker = Tracker(job.settings.tracking.experiment)
-        tracker.log(record)
-    except Exception as error:  # whatever ails the store, the result is already safe on disk
-        reason = str(error).strip().partition("\n")[0][:300]
-        print(f"warning: the run was not logged to MLflow: {reason}", file=sys.stderr)
-        return []
-    return tracker.how_to_open()
-
-
-def _write_result(
-    folder: Path, job: Job, config: dict[str, Any], outcome: Outcome, doubts: list[str]
-) -> None:
-    network = job.used_network and job.network.name
-    head = {"format": RESULT_FORMAT, "task": name_of(job.task), "network": network}
+def _write_result(folder: Path, job: Job, outcome: Outcome, doubts: list[str]) -> None:
+    network, config = job.used_network, resolved_config(job)
+    head = {"format": RESULT_FORMAT, "task": name_of(job.task), "network": network and network.name}
     tail = {"warnings": doubts, "timings": outcome.timings, "versions": versions()}
-    text = json.dumps(head | outcome.result | tail, indent=1, ensure_ascii=False, allow_nan=False)
+    result, before = head | outcome.result | tail, set(folder.iterdir())
+    try:
+        page.write_page(folder, result, config, outcome.summary, network)
+    except Exception as error:  # the answer is worth more than its presentation
+        for path in set(folder.iterdir()) - before:
+            path.unlink()
+        warn(f"The report could not be written. {reason_for(error)}")
+    text = json.dumps(result, indent=1, ensure_ascii=False, allow_nan=False)
     (folder / "result.json").write_text(text + "\n", encoding="utf-8")
     text = yaml.safe_dump(config, sort_keys=False, allow_unicode=True)
     (folder / "config.yaml").write_text(text, encoding="utf-8")
 
 
 @contextmanager
-def _collected_warnings() -> Iterator[list[str]]:
+def _collected_warnings(quiet: bool) -> Iterator[list[str]]:
     """Print each of our warnings once, as it comes, and keep it for the result."""
     doubts: list[str] = []
     with warnings.catch_warnings():
@@ -148,7 +168,8 @@ def _collected_warnings() -> Iterator[list[str]]:
                 usual(message, category, *rest, **named)
             elif str(message) not in doubts:
                 doubts.append(str(message))
-                print(f"warning: {message}", file=sys.stderr)
+                if not quiet:
+                    print(f"warning: {message}", file=sys.stderr)
 
         warnings.showwarning = show
         yield doubts
@@ -168,16 +189,8 @@ def new_folder() -> Path:
 
 
 @contextmanager
-def _run_folder(job: Job, launch: Launch) -> Iterator[tuple[Path, Path]]:
+def _run_folder(chosen: Path | None) -> Iterator[tuple[Path, Path]]:
     """A draft folder, whose files move to the run's folder only once all are written."""
-    settings = job.settings
-    chosen = launch.folder or (Path(settings.out).expanduser() if settings.out else None)
-    names = ("result.json", "config.yaml", *job.task.outputs)
-    taken = [name for name in names if chosen and (chosen / name).exists()]
-    if taken and not settings.overwrite:
-        raise InputError(
-            f"out: {chosen} already holds {taken[0]}. Choose another, or overwrite=true."
-        )
     try:
         is_new = chosen is None or not chosen.exists()
         folder = chosen or new_folder()
@@ -187,7 +200,8 @@ def _run_folder(job: Job, launch: Launch) -> Iterator[tuple[Path, Path]]:
         raise InputError(f"out: cannot write in {chosen or 'outputs'}: {error.strerror}.") from None
     try:
         yield draft, folder
-        # result.json goes last, so that its presence marks a whole run.
+        # An earlier result.json goes first and the new one last, so that it marks a whole run.
+        (folder / "result.json").unlink(missing_ok=True)
         for path in sorted(draft.iterdir(), key=lambda path: path.name == "result.json"):
             if path.is_dir():
                 shutil.copytree(
@@ -195,6 +209,10 @@ def _run_folder(job: Job, launch: Launch) -> Iterator[tuple[Path, Path]]:
                 )
             else:
                 path.replace(folder / path.name)
+    except OSError as error:
+        if error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+            raise
+        raise LeakexpError(f"Cannot write the result in {folder}: {error.strerror}.") from None
     finally:
         shutil.rmtree(draft, ignore_errors=True)
         if is_new and not any(folder.iterdir()):

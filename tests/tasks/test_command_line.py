@@ -7,7 +7,7 @@ import pytest
 import yaml
 
 from leakexp import registry
-from leakexp.cli import ROOT
+from leakexp.composing import ROOT
 from leakexp.tasks.settings import Settings
 
 SMALL = "network=two_loop"

@@ -1,0 +1,1 @@
+"""Many runs from one command: launched, resumed, and logged under one parent."""

@@ -1,0 +1,109 @@
+"""A sweep in MLflow: one parent run, whose children mirror the ledger.
+
+Only the process that holds the sweep's folder writes to the store. Workers need no access to it,
+and whatever a kill or an outage left unlogged is logged by the next run of the command.
+"""
+
+import json
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from leakexp.sweeps.ledger import Entry, Ledger
+from leakexp.sweeps.table import main_metrics
+from leakexp.tracking import RunRecord, Tracker, mlflow_key
+
+
+class Family:
+    def __init__(self, experiment: str, name: str, ledger: Ledger, jobs: Sequence[Entry]) -> None:
+        self.tracker, self.ledger, self.name = Tracker(experiment), ledger, name
+        self.client, self.identity = self.tracker.client, ledger.identity()
+        parent = next(self._search(f"tags.sweep_id = '{self.identity}'"), None)
+        if parent is None:
+            tags = {"sweep_id": self.identity, "folder": str(ledger.folder.resolve())}
+            parent = self.client.create_run(self.tracker.experiment_id, None, tags, name)
+        self.parent_id = parent.info.run_id
+        self.client.update_run(self.parent_id, "RUNNING", name)
+        self.logged: set[str] = set()
+        current = {job.attempt: job for job in jobs if job.is_over}
+        for child in list(self._search(f"tags.mlflow.parentRunId = '{self.parent_id}'")):
+            attempt, run_id = child.data.tags.get("attempt"), child.info.run_id
+            if attempt not in current or attempt in self.logged or child.info.status == "RUNNING":
+                self.client.delete_run(run_id)  # superseded or half logged; it can be restored
+                continue
+            self.logged.add(attempt)
+            if child.info.run_name != (job := current[attempt]).name:  # the grid has grown
+                self.client.update_run(run_id, name=job.name)
+                self.tracker.fill(run_id, RunRecord(job.name, 0, {}, metrics=_numbers(job)))
+
+    def _search(self, condition: str) -> Iterator[Any]:
+        token = None
+        while True:
+            page = self.client.search_runs(
+                [self.tracker.experiment_id], condition, page_token=token
+            )
+            yield from page
+            if not (token := page.token):
+                return
+
+    def log(self, jobs: Sequence[Entry]) -> None:
+        for job in jobs:
+            if job.is_over and job.attempt not in self.logged:
+                folder = self.ledger.job_folder(job.number)
+                tags = job.tags | {
+                    "mlflow.parentRunId": self.parent_id,
+                    "attempt": job.attempt,
+                    "folder": str(folder.resolve()),
+                }
+                record = RunRecord(
+                    job.name,
+                    job.began,
+                    job.varied | job.params,
+                    tags,
+                    job.metrics | _numbers(job),
+                    job.curves,
+                    tuple(folder / name for name in job.files),
+                    job.failure,
+                    job.ended,
+                )
+                self.tracker.log(record)
+                self.logged.add(job.attempt)
+
+    def close(self, jobs: Sequence[Entry], report: Sequence[Path]) -> list[str]:
+        """Sum the sweep up in its parent; return the lines that say how to open it."""
+        self.log(jobs)
+        failed = sum(job.status == "failed" for job in jobs)
+        done = sum(job.status == "finished" for job in jobs)
+        self.tracker.fill(self.parent_id, RunRecord(self.name, 0, {}, artefacts=tuple(report)))
+        note = f"{done} of {len(jobs)} jobs finished" + (f", {failed} failed." if failed else ".")
+        self.client.set_tag(self.parent_id, "mlflow.note.content", note)
+        status = "KILLED" if done + failed < len(jobs) else "FAILED" if failed else "FINISHED"
+        self.client.set_terminated(self.parent_id, status, int(time.time() * 1000))
+        view = ""
+        with suppress(Exception):  # a user may be allowed to log runs, but not to tag experiments
+            view = self._save_view(jobs)
+        return self.tracker.how_to_open(view)
+
+    def _save_view(self, jobs: Sequence[Entry]) -> str:
+        """By itself the UI folds the children away, and shows no parameter and no metric."""
+        columns = [f"params.`{mlflow_key(key)}`" for key in jobs[0].varied]
+        columns += [f"metrics.`{mlflow_key(key)}`" for key in main_metrics(jobs)]
+        state = {
+            "searchFilter": f"tags.mlflow.parentRunId = '{self.parent_id}'",
+            "orderByKey": "attributes.start_time",
+            "orderByAsc": True,
+            "selectedColumns": columns,
+            "runsHiddenMode": "SHOW_ALL",
+        }
+        key = self.identity[:12]
+        tag = f"mlflow.sharedViewState.{key}"
+        self.client.set_experiment_tag(self.tracker.experiment_id, tag, json.dumps(state))
+        return key
+
+
+def _numbers(job: Entry) -> dict[str, float]:
+    """MLflow sorts parameters as text, 10 before 5, so swept numbers are metrics as well."""
+    values = {f"swept.{key}": job.params.get(key) for key in job.varied}
+    return {key: value for key, value in values.items() if type(value) in (int, float)}  # type: ignore[misc]

@@ -1,0 +1,82 @@
+"""Hydra's grid sweeper, with every job's config composed before the first is launched."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from hydra._internal.core_plugins.basic_sweeper import BasicSweeper
+from hydra.core.override_parser.overrides_parser import OverridesParser
+from hydra.core.plugins import Plugins
+from omegaconf import OmegaConf
+
+from leakexp.composing import CONFIG_ERRORS, plain, warn_of_hidden_files
+from leakexp.errors import InputError
+from leakexp.overrides import as_typed, run_name
+
+
+@dataclass(frozen=True)
+class Cell:
+    """One combination of the swept values: its config, or why it has none."""
+
+    overrides: Sequence[str]
+    config: Mapping[str, Any] | None = None
+    fault: str | None = None
+
+
+def take_over_sweeps() -> None:
+    # Hydra admits a new sweeper only from a top-level package named hydra_plugins. Standing in for
+    # its own also keeps experiment files that set hydra.sweeper.params as Hydra documents them.
+    name = f"{BasicSweeper.__module__}.{BasicSweeper.__name__}"
+    Plugins.instance().class_name_to_class[name] = GridSweeper
+
+
+class GridSweeper(BasicSweeper):
+    def __init__(self, max_batch_size: int | None, params: dict[str, str] | None = None) -> None:
+        self.params = params or {}
+
+    def setup(self, *, hydra_context: Any, task_function: Any, config: Any) -> None:
+        self.hydra_context, self.config = hydra_context, config
+
+    def sweep(self, arguments: list[str]) -> None:
+        from leakexp.sweeps.launching import Launcher
+        from leakexp.sweeps.sweep import run_sweep
+
+        assert self.config is not None
+        warn_of_hidden_files(self.config.hydra.runtime.config_sources)
+        cells = list(self._cells(self.params, arguments))
+        if not cells:
+            raise InputError("The sweep has no jobs: one of its ranges is empty.")
+        sweep = self.config.hydra.sweep
+        # A folder named after the time could never be found again, so only its place is kept.
+        dated = "${now:" in str(OmegaConf.to_container(sweep)["dir"])  # type: ignore[call-overload, index]
+        place = Path(str(sweep.dir))
+        launcher = Launcher(self.hydra_context, self.config)
+        run_sweep(cells, run_name(arguments), launcher, place.parent if dated else place, dated)
+
+    def _cells(
+        self, params: Mapping[str, str], arguments: Sequence[str], nested: bool = False
+    ) -> Iterator[Cell]:
+        from leakexp.progress import progress
+
+        assert self.config is not None
+        assert self.hydra_context is not None
+        loader = self.hydra_context.config_loader
+        words = [as_typed(f"{key}={value}", sweep=True) for key, value in params.items()]
+        parsed = OverridesParser.create(loader).parse_overrides([*words, *arguments])
+        combinations = self.split_arguments(parsed, None)[0]
+        for overrides in progress(combinations, "Checking"):
+            try:
+                config = loader.load_sweep_config(self.config, overrides)
+                own = config.hydra.sweeper.get("params") or {}
+                if own and own != params and not nested:  # experiments=a,b, each with its grid
+                    yield from self._cells(own, overrides, nested=True)
+                    continue
+                keys = [str(key) for key in config if key != "hydra"]
+                settings: Any = OmegaConf.masked_copy(config, keys)
+                resolved: Any = OmegaConf.to_container(
+                    settings, resolve=True, throw_on_missing=True
+                )
+                yield Cell(overrides, resolved)
+            except CONFIG_ERRORS as error:
+                yield Cell(overrides, fault=plain(error))

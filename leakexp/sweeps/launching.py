@@ -1,0 +1,117 @@
+"""Handing jobs to Hydra's launcher, and going on when one of its processes dies."""
+
+import copy
+import threading
+import traceback
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from typing import Any
+
+from hydra.core.plugins import Plugins
+from omegaconf import OmegaConf
+
+from leakexp.errors import LeakexpError
+from leakexp.runner import reason_for
+from leakexp.sweeps.ledger import Entry, Ledger
+from leakexp.sweeps.worker import Worker
+
+_DIED = "The job's process died. It may have run out of memory or of time."
+
+
+@dataclass(frozen=True)
+class Launcher:
+    context: Any
+    config: Any
+
+    @property
+    def _kind(self) -> str:
+        return str(self.config.hydra.launcher._target_).rpartition(".")[2]
+
+    def run(self, ledger: Ledger, jobs: Sequence[Entry], collect: Callable[[], None]) -> None:
+        """Run ``jobs`` to their ends, and call ``collect`` as they get there."""
+        if self._kind == "BasicLauncher" or self._processes(len(jobs)) == 1:
+            for job in jobs:
+                self._launch(ledger, [job], processes=1)
+                collect()
+        elif jobs:
+            with _meanwhile(collect):
+                self._run_apart(ledger, jobs)
+
+    def _processes(self, jobs: int) -> int | None:
+        if self._kind != "JoblibLauncher":
+            return None
+        from joblib import effective_n_jobs
+
+        if self.config.hydra.launcher.n_jobs == 0:
+            raise LeakexpError("hydra.launcher.n_jobs: should be 1 or more, or -1 for all cores.")
+        # With a single process joblib would run the job in this one, and its death be ours.
+        return min(effective_n_jobs(self.config.hydra.launcher.n_jobs), max(jobs, 2))
+
+    def _run_apart(self, ledger: Ledger, jobs: Sequence[Entry]) -> None:
+        while jobs:
+            try:
+                self._launch(ledger, jobs, self._processes(len(jobs)))
+                return
+            except Exception as error:
+                submitted = _submitted(error)
+                for entry, job in zip(jobs, submitted, strict=False):
+                    fault = job.exception()  # waits for it
+                    if (now := ledger.read(entry.number)) and not now.is_over:
+                        ledger.fail(now, _DIED, str(fault))
+                left = [now for job in jobs if (now := ledger.read(job.number)) and not now.is_over]
+                suspects = [job for job in left if job.status == "running"]
+                if submitted:
+                    return
+                if not suspects:
+                    reason = reason_for(error).strip().partition("\n")[0]
+                    raise LeakexpError(f"The launcher failed. {reason}") from None
+                if len(jobs) == 1:
+                    ledger.fail(suspects[0], _DIED, reason_for(error))
+                    return
+            # joblib ends all its workers when one dies. Alone, only the culprit dies again.
+            for job in suspects:
+                self._run_apart(ledger, [ledger.write(replace(job, status="waiting"))])
+            jobs = [job for job in left if job.status == "waiting"]
+
+    def _launch(self, ledger: Ledger, jobs: Sequence[Entry], processes: int | None) -> None:
+        config, folder, threads = copy.deepcopy(self.config), ledger.folder.resolve(), None
+        # As a resolver, since a path may hold characters that mean something to Hydra.
+        OmegaConf.register_new_resolver("leakexp_sweep", lambda: str(folder), replace=True)
+        config.hydra.sweep.dir = "${leakexp_sweep:}"
+        config.hydra.overrides.hydra.append(r"hydra.sweep.dir='${leakexp_sweep:}'")
+        if self._kind == "JoblibLauncher" and processes:
+            from joblib import cpu_count
+
+            config.hydra.launcher.n_jobs = processes
+            threads = max(cpu_count() // processes, 1)
+        worker = Worker(Ledger(folder), tuple(job.number for job in jobs), threads)
+        launcher = Plugins.instance().instantiate_launcher(self.context, worker, config)
+        for returned in launcher.launch([job.overrides for job in jobs], initial_job_idx=0):
+            if isinstance(fault := returned._return_value, Exception):  # as on a full disk
+                raise LeakexpError(f"A job's state cannot be kept. {reason_for(fault)}")
+
+
+def _submitted(error: Exception) -> list[Any]:
+    """submitit's jobs. Its launcher lets go of them all at the first that dies."""
+    for frame, _ in traceback.walk_tb(error.__traceback__):
+        if "submitit_launcher" in frame.f_globals["__name__"] and "jobs" in frame.f_locals:
+            return list(frame.f_locals["jobs"])
+    return []
+
+
+@contextmanager
+def _meanwhile(collect: Callable[[], None]) -> Iterator[None]:
+    stop = threading.Event()
+
+    def watch() -> None:
+        while not stop.wait(0.5):
+            collect()
+
+    watcher = threading.Thread(target=watch, daemon=True)
+    watcher.start()
+    try:
+        yield
+    finally:
+        stop.set()
+        watcher.join()

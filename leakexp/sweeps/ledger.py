@@ -1,0 +1,163 @@
+"""A sweep's state on disk: one entry for each job, which that job keeps up to date."""
+
+import hashlib
+import json
+import os
+import shutil
+import sys
+import time
+import uuid
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import asdict, dataclass, field, replace
+from pathlib import Path
+from typing import Any, Literal
+
+from filelock import FileLock, Timeout
+from pydantic_core import to_jsonable_python
+
+from leakexp.files import whole_file
+
+FAILURE = "failure.txt"
+
+
+@dataclass(frozen=True)
+class Entry:
+    key: str  # of the config; jobs are matched by it, not by their place in the grid
+    overrides: list[str]
+    config: dict[str, Any] | None
+    params: dict[str, Any]
+    varied: dict[str, str] = field(default_factory=dict)
+    number: int = -1  # names the job's folder
+    status: Literal["waiting", "running", "finished", "failed"] = "waiting"
+    attempt: str = ""  # new for each outcome, so that each is logged once
+    began: float = 0.0
+    ended: float = 0.0
+    failure: str | None = None
+    inputs: dict[str, str] = field(default_factory=dict)  # digests of what it was computed from
+    files: list[str] = field(default_factory=list)
+    result_digest: str = ""
+    doubts: list[str] = field(default_factory=list)
+    tags: dict[str, str] = field(default_factory=dict)
+    metrics: dict[str, float] = field(default_factory=dict)
+    curves: dict[str, list[tuple[int, float]]] = field(default_factory=dict)
+
+    @property
+    def name(self) -> str:
+        return " ".join(f"{key}={value}" for key, value in self.varied.items())[:200] or "only job"
+
+    @property
+    def is_over(self) -> bool:
+        return self.status in ("finished", "failed")
+
+
+@dataclass(frozen=True)
+class Ledger:
+    folder: Path
+
+    @property
+    def home(self) -> Path:
+        return self.folder / ".sweep"
+
+    def job_folder(self, number: int) -> Path:
+        return self.folder / str(number)
+
+    def identity(self, renew: bool = False) -> str:
+        """What ties the folder to its parent run, wherever the folder is moved."""
+        path = self.home / "id"
+        if renew or not path.exists():
+            _write(path, uuid.uuid4().hex)
+        return path.read_text("utf-8")
+
+    def read(self, number: int) -> Entry | None:
+        try:
+            return Entry(**json.loads((self.home / f"{number}.json").read_bytes()))
+        except (OSError, ValueError, TypeError):
+            return None
+
+    def numbers(self) -> list[int]:
+        return sorted(int(path.stem) for path in self.home.glob("*.json") if path.stem.isdecimal())
+
+    def write(self, entry: Entry) -> Entry:
+        text = json.dumps(asdict(entry), default=_plain_value)
+        _write(self.home / f"{entry.number}.json", text)
+        return entry
+
+    def end(self, entry: Entry, **outcome: Any) -> Entry:
+        now = time.time()
+        times: dict[str, Any] = {"began": entry.began or now, "ended": now}
+        return self.write(replace(entry, attempt=uuid.uuid4().hex, **times, **outcome))
+
+    def fail(self, entry: Entry, reason: str, details: str = "") -> Entry:
+        folder, files = self.job_folder(entry.number), []
+        with suppress(OSError):
+            self.clear(entry.number, ["result.json"])
+            folder.mkdir(exist_ok=True)
+            _write(folder / FAILURE, f"{entry.name}\n{reason}\n{details}")
+            files.append(FAILURE)
+        return self.end(entry, status="failed", failure=reason, files=files)
+
+    def result_digest(self, number: int) -> str:
+        try:
+            return hashlib.sha256(
+                (self.job_folder(number) / "result.json").read_bytes()
+            ).hexdigest()
+        except OSError:
+            return "missing"
+
+    def is_whole(self, entry: Entry) -> bool:
+        """Finished, with its result as it was written and its other files still there."""
+        return (
+            entry.status == "finished"
+            and entry.result_digest == self.result_digest(entry.number)
+            and all((self.job_folder(entry.number) / name).exists() for name in entry.files)
+        )
+
+    def clear(self, number: int, names: Iterable[str]) -> None:
+        """Remove what an earlier attempt wrote, and nothing that the user has added."""
+        folder = self.job_folder(number)
+        drafts = [path.name for path in folder.glob(".draft-*")]
+        for name in ("result.json", FAILURE, *names, *drafts):
+            if (folder / name).is_dir():
+                shutil.rmtree(folder / name)
+            else:
+                (folder / name).unlink(missing_ok=True)
+        with suppress(OSError):
+            folder.rmdir()
+
+    def forget(self, entry: Entry) -> None:
+        self.clear(entry.number, entry.files)
+        (self.home / f"{entry.number}.json").unlink(missing_ok=True)
+
+    def note_report(self, paths: Iterable[Path]) -> None:
+        _write(self.home / "report", "\n".join(path.name for path in paths))
+
+    def drop_report(self) -> None:
+        """A report of the jobs that were here before must not pass for one of these."""
+        with suppress(FileNotFoundError):
+            for name in (self.home / "report").read_text("utf-8").splitlines():
+                (self.folder / name).unlink(missing_ok=True)
+
+    @contextmanager
+    def locked(self, name: object, holder: str) -> Iterator[None]:
+        """Wait for whoever else is at work here. The system frees a dead process's lock."""
+        lock = FileLock(self.home / f"{name}.lock")
+        with ExitStack() as held:
+            with suppress(NotImplementedError):  # some clusters' file systems have no locks
+                try:
+                    held.enter_context(lock.acquire(timeout=1))
+                except Timeout:
+                    print(f"Waiting for {holder} in {self.folder}.", file=sys.stderr, flush=True)
+                    held.enter_context(lock.acquire())
+            yield
+
+
+def _plain_value(value: Any) -> Any:
+    return value.tolist() if hasattr(value, "tolist") else to_jsonable_python(value)
+
+
+def _write(path: Path, text: str) -> None:
+    with whole_file(path) as partial, partial.open("w", encoding="utf-8", errors="replace") as file:
+        file.write(text)
+        file.flush()
+        os.fsync(file.fileno())

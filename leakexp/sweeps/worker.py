@@ -1,0 +1,86 @@
+"""One job of a sweep, in whichever process the launcher puts it."""
+
+import os
+import time
+import traceback
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+
+from hydra.core.hydra_config import HydraConfig
+
+from leakexp.errors import LeakexpError
+from leakexp.runner import build_job, carry_out, output_names, reason_for
+from leakexp.sweeps.inputs import code_digest, files_digest, network_digest
+from leakexp.sweeps.ledger import Entry, Ledger
+
+
+@dataclass(frozen=True)
+class Worker:
+    """The function that Hydra's launchers call. It leaves its outcome in the ledger."""
+
+    ledger: Ledger
+    numbers: tuple[int, ...]  # by Hydra's own count of the launched jobs
+    threads: int | None = None
+
+    def __call__(self, _config: object) -> None:
+        # The config comes from the ledger, so that a file edited meanwhile changes no job.
+        number = self.numbers[HydraConfig.get().job.num]
+        with self.ledger.locked(number, f"job {number}"):
+            entry = self.ledger.read(number)
+            if entry is None or entry.is_over:
+                return
+            entry = self.ledger.write(replace(entry, status="running", began=time.time()))
+            try:
+                with _thread_limits(self.threads) as threads:
+                    self._carry_out(entry, threads)
+            except (Exception, SystemExit) as error:
+                details = "" if isinstance(error, LeakexpError) else traceback.format_exc()
+                self.ledger.fail(entry, reason_for(error), details)
+
+    def _carry_out(self, entry: Entry, threads: int) -> None:
+        ledger, job = self.ledger, build_job(entry.config or {})
+        inputs = {"code": code_digest(job), "files": files_digest(job, ledger.folder)}
+        ledger.clear(entry.number, output_names(job))
+        done = carry_out(job, entry.name, ledger.job_folder(entry.number), entry.began, quiet=True)
+        if job.used_network:
+            inputs["network"] = network_digest(job.network.text)
+        ledger.end(
+            entry,
+            status="finished",
+            inputs=inputs,
+            files=[path.name for path in done.record.artefacts],
+            result_digest=ledger.result_digest(entry.number),
+            doubts=done.doubts,
+            tags={**done.record.tags, "threads": str(threads)},
+            metrics=done.record.metrics,
+            curves=done.record.curves,
+        )
+
+
+@contextmanager
+def _thread_limits(most: int | None) -> Iterator[int]:
+    """The kernel gets the job's share of the cores, and linear algebra one thread.
+
+    The kernel's results do not depend on its threads. BLAS and OpenMP add up in an order that does.
+    """
+    import numba
+    from threadpoolctl import threadpool_limits
+
+    before = numba.get_num_threads()
+    granted = os.environ.get("SLURM_CPUS_PER_TASK", "1" if "SLURM_JOB_ID" in os.environ else "")
+    threads = max(min(before, most or before, int(granted) if granted.isdecimal() else before), 1)
+    names = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
+    settings = {name: os.environ.get(name) for name in names}
+    os.environ.update(dict.fromkeys(names, "1"))  # for the libraries that are not loaded yet
+    numba.set_num_threads(threads)
+    try:
+        with threadpool_limits(1):
+            yield threads
+    finally:
+        numba.set_num_threads(before)
+        for name, value in settings.items():
+            if value is None:
+                del os.environ[name]
+            else:
+                os.environ[name] = value
