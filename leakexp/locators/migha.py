@@ -2,21 +2,20 @@
 
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 
-from leakexp.arrays import LITRE, Floats, Indices, Mask
+from leakexp.arrays import LITRE, Floats, Indices
 from leakexp.errors import ConvergenceError, InputError, warn
-from leakexp.hydraulics.leak_laws import unit_flow
-from leakexp.hydraulics.operation import Scenarios
 from leakexp.hydraulics.solvers import RigidSolver, SteadySolver
-from leakexp.locators.base import Context, ForwardModel, FoundLeak, Location
+from leakexp.locators.base import Context, Location
 from leakexp.locators.gradients import Calibration, Criterion, Snapshot, Update, net_inflow
 from leakexp.locators.pairing import without_optimizer
 from leakexp.locators.residuals import as_read, residuals
+from leakexp.locators.surplus import as_scenario, read_surplus
 from leakexp.measurements.model import Measurements
-from leakexp.network.model import LinkKind, Network, Status
+from leakexp.network.model import LinkKind, Status
 from leakexp.registry import Count, NonNegative, Number, Positive, component, name_of
 
 _MILLIMETRE = 1e-3
@@ -73,9 +72,9 @@ class MighaLocator:
         doubts = self._doubts(context, snapshot, found, loggers, heads, noise)
         for doubt in doubts:
             warn(doubt)
-        location = self._location(model, found, trusted=not doubts)
+        location = read_surplus(model, found, self.threshold * LITRE, trusted=not doubts)
         with suppress(ConvergenceError):  # a manoeuvre may not bear the demands of a poor fit
-            fitted, _ = model.outcome(replace(Scenarios.sound(), extra_demand=found.surplus[None]))
+            fitted, _ = model.outcome(as_scenario(model, found, self.threshold * LITRE))
             location = replace(location, fitted=as_read(context, measurements, fitted))
         return replace(location, details={"snapshot_time_s": time, **location.details})
 
@@ -155,45 +154,6 @@ class MighaLocator:
             )
         return doubts
 
-    def _location(self, model: ForwardModel, found: Calibration, trusted: bool) -> Location:
-        network, sites = model.network, model.simulation.leak_sites
-        surplus = np.pad(found.surplus, (0, network.node_count - network.junction_count))
-        flagged = np.abs(surplus) > self.threshold * LITRE
-        ranking = sites[np.argsort(-surplus[sites], kind="stable")]
-        pipes = np.flatnonzero(network.is_pipe)
-        ends = np.array([network.start[pipes], network.end[pipes]])
-        order = np.lexsort((-surplus[ends].sum(axis=0), ~flagged[ends].all(axis=0)))
-        pipes, flagged_pipes = pipes[order], pipes[order[: flagged[ends].all(axis=0).sum()]]
-        # Where the surplus is smeared or noisy, only its total still says something.
-        flows = {int(ranking[0]): float(surplus.sum())}
-        if trusted:
-            flows = _separate_leaks(network, surplus, flagged, ranking, flagged_pipes)
-        pressures = np.maximum(found.calculated.heads - network.elevation, 1.0)
-        per_size = unit_flow(model.leak_law, pressures)
-        first, *others = (
-            FoundLeak(node, float(max(flow, 0.0) / per_size[node]), max(flow, 0.0))
-            for node, flow in flows.items()
-        )
-        least = np.minimum.accumulate(found.costs).tolist()
-        return Location(
-            ranking=ranking,
-            scores=-surplus[ranking] / LITRE,
-            coefficient=first.coefficient,
-            flow=first.flow,
-            evaluations=2 * len(least),
-            convergence=tuple((2 * count, cost) for count, cost in enumerate(least, 1)),
-            others=tuple(others),
-            pipes=pipes,
-            details={
-                "flagged_nodes": [
-                    {"node": network.node_ids[node], "surplus_lps": float(surplus[node] / LITRE)}
-                    for node in np.argsort(-surplus, kind="stable")
-                    if flagged[node]
-                ],
-                "flagged_pipes": [_pipe_entry(network, pipe, surplus) for pipe in flagged_pipes],
-            },
-        )
-
 
 def _regulated(snapshot: Snapshot) -> Indices:
     """The junctions whose pressure a working valve sets, whatever leaks."""
@@ -201,29 +161,3 @@ def _regulated(snapshot: Snapshot) -> Indices:
     moment = simulation.period.index(snapshot.operation.start + snapshot.operation.times)[0]
     kind = np.where(simulation.period.status[moment] == Status.ACTIVE, network.kind, -1)
     return np.append(network.end[kind == LinkKind.PRV], network.start[kind == LinkKind.PSV])
-
-
-def _separate_leaks(
-    network: Network, surplus: Floats, flagged: Mask, ranking: Indices, pipes: Indices
-) -> dict[int, float]:
-    """Each flagged junction's surplus, with that at the far end of its best flagged pipe."""
-    flows: dict[int, float] = {}
-    taken = np.zeros(len(surplus), dtype=bool)
-    start, end = network.start[pipes], network.end[pipes]
-    for node in ranking[: max(flagged[ranking].sum(), 1)].tolist():
-        if not taken[node]:
-            far = (start + end - node)[(start == node) | (end == node)]
-            both = np.append(node, far[~taken[far]][:1])
-            flows[node], taken[both] = float(surplus[both].sum()), True
-    return flows
-
-
-def _pipe_entry(network: Network, pipe: int, surplus: Floats) -> dict[str, Any]:
-    near, far = surplus[[network.start[pipe], network.end[pipe]]].tolist()
-    along = network.length[pipe] * np.clip(far / (near + far), 0, 1) if near + far > 0 else None
-    return {
-        "pipe": network.link_ids[pipe],
-        "from_node": network.node_ids[network.start[pipe]],
-        "position_m": None if along is None else float(along),
-        "flow_lps": (near + far) / LITRE,
-    }

@@ -78,8 +78,8 @@ def _distinct(sets: Indices) -> Indices:
     return sets[np.sort(np.unique(sets, axis=0, return_index=True)[1])]
 
 
-def calls_for(before: Floats, after: Floats, candidates: int) -> bool:
-    """Whether one more leak explains more than the luckiest of the candidates would by chance.
+def calls_for(added: int, before: Floats, after: Floats, candidates: int) -> bool:
+    """Whether ``added`` leaks explain more than the luckiest of the candidates would by chance.
 
     The arguments are residuals over the stated noise, (times, sensors), NaN where unread. The
     gain must stand out from that noise, and also from what is left, which counts for fewer
@@ -89,7 +89,7 @@ def calls_for(before: Floats, after: Floats, candidates: int) -> bool:
     old, new = np.nansum(before**2), np.nansum(after**2) + 1e-300
     memory = np.clip(np.nansum(after[1:] * after[:-1]) / new, 0.0, 1.0)
     independent = max(values * (1 - memory) / (1 + memory), sensors)
-    chance = 2 * np.log(candidates / _FALSE_ALARM)
+    chance = 2 * added * np.log(candidates / _FALSE_ALARM)
     return bool(old - new > chance and independent * np.log(old / new) > chance)
 
 
@@ -110,24 +110,25 @@ class SeveralLeaks:
 
     def search(self, most: int, noise: Floats) -> Fit | None:
         """The fewest leaks that the readings call for; None if that is the single one."""
-        first, accepted = self.objective.ranked()[:1], None
-        most = min(most, len(self.nodes), (int(np.isfinite(self.wanted).sum()) - 1) // 2)
+        first, candidates = self.objective.ranked()[:1], len(self.nodes)
+        most = min(most, candidates, (int(np.isfinite(self.wanted).sum()) - 1) // 2)
+        kept = None
         try:
-            fit = next(self._simulated(first[None], self.objective.sizes[first][None]))
+            kept = best = next(self._simulated(first[None], self.objective.sizes[first][None]))
+            # Two leaks may explain three hardly better than one does, so a refusal is no end.
             for count in range(2, most + 1):
-                left = (self.wanted - fit.effect) / noise
-                if not calls_for(left, 0 * left, len(self.nodes)):
+                left, added = (self.wanted - kept.effect) / noise, count - len(kept.chosen)
+                if not calls_for(added, left, 0 * left, candidates):
                     break
                 if count == 2:
-                    self._learn_effects(fit)
-                more = self._best_fit(count, fit)
-                if not calls_for(left, (self.wanted - more.effect) / noise, len(self.nodes)):
-                    break
-                fit = accepted = more
-                self.objective.history.append((self.objective.evaluations, fit.cost))
+                    self._learn_effects(kept)
+                best = self._best_fit(count, best)
+                if calls_for(added, left, (self.wanted - best.effect) / noise, candidates):
+                    kept = best
+                    self.objective.history.append((self.objective.evaluations, kept.cost))
         except BudgetSpent:
             warn("locator.budget ran out before the search for further leaks was over.")
-        return accepted
+        return kept if kept and len(kept.chosen) > 1 else None
 
     def ranking(self, fit: Fit) -> tuple[Indices, Floats]:
         """The fit's leaks, then the other candidates as stand-ins for the first of them."""
