@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from leakexp.arrays import GRAVITY, Floats
+from leakexp.arrays import GRAVITY, Floats, Mask
 from leakexp.errors import InputError, warn
 from leakexp.losses.indicators import background_leakage
 
@@ -68,7 +68,7 @@ class HeadLossTest:
     hazen_williams: Floats
 
     @property
-    def usable(self) -> np.ndarray:
+    def usable(self) -> Mask:
         return np.isfinite(self.heights) & (self.reynolds >= _TURBULENT)
 
     def typical(self, values: Floats) -> float | None:
@@ -80,7 +80,7 @@ def fit_head_loss_test(
     flows: Floats, losses: Floats, length: float, diameter: float, viscosity: float = VISCOSITY
 ) -> HeadLossTest:
     """The roughness that explains each drop in head (pressure plus elevation) along a main."""
-    if not ((flows > 0) & (losses > 0)).all():
+    if not (flows.size and ((flows > 0) & (losses > 0)).all()):
         raise InputError("a head-loss test needs flows and head losses above zero.")
     velocity = flows / (np.pi / 4 * diameter**2)
     reynolds = velocity * diameter / viscosity

@@ -30,7 +30,7 @@ def read_measurements(
     fmt: FileFormat = DETECT,
 ) -> list[Measurements]:
     """One recording for each file that ``readings``, a path or a glob, matches."""
-    paths = _matches(readings, [sensors, manoeuvres, baseline])
+    paths = matching_files(readings, [sensors, manoeuvres, baseline])
     listed = read_sensors(sensors, fmt)
     before = None if baseline is None else _recording(Path(baseline), listed, fmt)
     cases = []
@@ -48,7 +48,8 @@ def read_measurements(
     return cases
 
 
-def _matches(pattern: FilePath, others: list[FilePath | None]) -> list[Path]:
+def matching_files(pattern: FilePath, others: list[FilePath | None]) -> list[Path]:
+    """The file, or those that a glob matches apart from the ``others``."""
     path = Path(pattern).expanduser()
     if not any(sign in str(path) for sign in "*?[") or path.exists():
         return [path]

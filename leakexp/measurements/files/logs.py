@@ -1,0 +1,199 @@
+"""Loggers' records for work without a model: several files joined, on the local clock."""
+
+import math
+import re
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, replace
+from datetime import date, timedelta
+from typing import get_args
+
+import numpy as np
+
+from leakexp.arrays import Floats
+from leakexp.errors import InputError, listing, suggestion, warn
+from leakexp.measurements.files.format import DETECT, FileFormat, FilePath
+from leakexp.measurements.files.numbers import read_numbers
+from leakexp.measurements.files.recordings import matching_files
+from leakexp.measurements.files.series import ID, read_series
+from leakexp.measurements.files.stamps import DAY
+from leakexp.measurements.files.table import key_of, read_table
+from leakexp.measurements.files.units import CHOICES, factor_of, find_unit
+from leakexp.measurements.model import SensorKind
+
+_KIND, _UNIT = ("kind", "type"), ("unit", "units")
+_OTHER_KINDS = {"amr": "demand", "inflow": "flow", "tanklevel": "level"}
+
+
+@dataclass(frozen=True, eq=False)
+class Log:
+    """One logger's readings without its gaps, in m or m³/s.
+
+    ``clock`` is local time in seconds after the first midnight, and ``elapsed`` runs evenly.
+    """
+
+    id: str
+    kind: str
+    clock: Floats
+    elapsed: Floats
+    values: Floats
+    sigma: float = np.nan
+
+    @property
+    def reads_flow(self) -> bool:
+        return self.kind in ("flow", "demand")
+
+
+@dataclass(frozen=True, eq=False)
+class Logs:
+    """``first_day`` is None for readings without dates, whose second 0 is taken as midnight."""
+
+    loggers: dict[str, Log]
+    first_day: date | None
+
+
+@dataclass(frozen=True)
+class _Listed:
+    kind: str = ""
+    unit: str = ""
+    sigma: float = np.nan
+    sigma_unit: str = ""
+
+
+def read_logs(
+    readings: FilePath,
+    sensors: FilePath | None = None,
+    fmt: FileFormat = DETECT,
+    kinds: Mapping[str, str] | None = None,
+    flow_unit: str | None = None,
+    pressure_unit: str | None = None,
+    skip: Collection[FilePath | None] = (),
+) -> Logs:
+    """Join the files that ``readings`` matches, apart from ``skip``, by time and by column.
+
+    A column's kind is that in ``kinds``, else in the sensors file, else what its unit shows, else
+    flow. Its unit is that of either file, else the one given here, else L/s or m.
+    """
+    listed = {} if sensors is None else _read_list(sensors, fmt)
+    paths = matching_files(readings, [sensors, *skip])
+    files = [(path, read_series(path, fmt)) for path in paths]
+    if len({series.origin is None for _, series in files}) > 1:
+        raise InputError(f"Some files of {readings} have dates and some have none. Use one form.")
+    origins = [series.origin.date() for _, series in files if series.origin]
+    first_day = min(origins, default=None)
+    midnight = (first_day - date(1970, 1, 1)) / timedelta(seconds=1) if first_day else 0.0
+    spelt = {_folded(name): name for name in (*listed, *(kinds or {}))}
+    parts: dict[str, list[Log]] = {}
+    assumed: dict[str, str] = {}
+    for path, series in files:
+        clock, elapsed = series.clock.local - midnight, series.times + series.clock.zero
+        for heading, stated, values in zip(
+            series.names, series.units, series.values.T, strict=True
+        ):
+            stated = () if _lettered(heading, series.names) else stated
+            name = heading if heading in spelt.values() else spelt.get(_folded(heading), heading)
+            entry, known = listed.get(name, _Listed()), np.isfinite(values)
+            kind = (kinds or {}).get(name) or entry.kind or ("" if listed else _kind_of(stated))
+            if not kind or not known.any():
+                unknown = "is not in the sensors file" if listed else "is no flow or pressure"
+                cause = "has no readings" if kind else unknown
+                warn(f"{path}: {name!r} {cause}, so it is left out.")
+                continue
+            flow, units = kind in ("flow", "demand"), [*filter(None, (entry.unit, *stated))]
+            given = {"level": "m"}.get(kind) or (flow_unit if flow else pressure_unit)
+            if not any(map(find_unit, units)):
+                if units and not given:
+                    key = "task.flow_unit" if flow else "task.pressure_unit"
+                    raise InputError(f"{path}: {units[0]!r} is no known unit. Set {key}.")
+                units = [given or assumed.setdefault(name, "L/s" if flow else "m")]
+            factor = _factor([*filter(find_unit, units)] or units, flow, f"{path}: {name!r}")
+            sigma = entry.sigma * (factor_of(entry.sigma_unit, flow) or factor)
+            log = Log(name, kind, clock[known], elapsed[known], values[known] * factor, sigma)
+            parts.setdefault(name, []).append(log)
+    if not parts:
+        raise InputError(f"{readings} holds no readings of a known sensor.")
+    for unit, key in (("L/s", "task.flow_unit"), ("m", "task.pressure_unit")):
+        if names := [name for name in assumed if assumed[name] == unit]:
+            warn(f"No unit is stated, so {unit} is assumed for {listing(names)}. Set {key}.")
+    loggers = {name: _joined(logs) for name, logs in parts.items()}
+    if max(log.clock.max() for log in loggers.values()) > 50 * 366 * DAY:
+        raise InputError(f"{readings} spans more than 50 years. Look for a wrong date.")
+    if min(log.clock.min() for log in loggers.values()) < 0:
+        raise InputError(f"{readings} has negative times; second 0 must be a midnight.")
+    return Logs(loggers, first_day)
+
+
+def _folded(name: str) -> str:
+    return re.sub(r"\s", "", name).casefold()
+
+
+def _lettered(heading: str, headings: tuple[str, ...]) -> bool:
+    """Whether the last letter, as in ``dma_h`` or ``dma_m``, counts rather than being a unit."""
+    if not re.search(r"[\s_,][A-Za-z]$", heading):
+        return False
+    return heading[-1] not in "mM" or sum(other[:-1] == heading[:-1] for other in headings) > 1
+
+
+def _kind_of(units: tuple[str, ...]) -> str:
+    """Nothing for a column in a unit such as °C."""
+    dimensions = [unit.dimension for unit in map(find_unit, units) if unit]
+    if not dimensions:
+        return "" if any(re.search(r"[°%]|^m?V$", unit) for unit in units) else "flow"
+    return {"flow": "flow", "time": ""}.get(dimensions[0], "pressure")
+
+
+def _factor(units: list[str], flow: bool, what: str) -> float:
+    factors = [factor_of(unit, flow) or 0.0 for unit in units]
+    if not all(factors):
+        choices = CHOICES["flow" if flow else "pressure"]
+        raise InputError(f"{what} cannot be in {units[factors.index(0.0)]!r}. Use {choices}.")
+    if not math.isclose(min(factors), max(factors)):
+        raise InputError(f"{what} is given in both {' and '.join(dict.fromkeys(units))}.")
+    return factors[0]
+
+
+def _read_list(path: FilePath, fmt: FileFormat) -> dict[str, _Listed]:
+    """A sensors file, of which only ``id`` and ``kind`` are needed."""
+    table = read_table(path, fmt, (ID, _KIND))
+    units, sigmas = table.find(_UNIT), table.find("sigma")
+    spread = read_numbers(table, sigmas) if sigmas else np.full(len(table), np.nan)
+    written_units = units.cells if units else [""] * len(table)
+    listed: dict[str, _Listed] = {}
+    for row, (name, written) in enumerate(zip(table[ID].cells, table[_KIND].cells, strict=True)):
+        kind, kinds = (
+            re.sub(r"(sensor|logger|meter)?s?$", "", key_of(written)),
+            get_args(SensorKind),
+        )
+        kind = _OTHER_KINDS.get(kind, kind)
+        if kind not in kinds:
+            cause = f"the kind {written!r} is not one of {', '.join(kinds)}"
+            raise InputError(f"{table.place(row)}: {cause}.{suggestion(kind, kinds)}")
+        entry = _Listed(kind, written_units[row], float(spread[row]), sigmas.unit if sigmas else "")
+        # A node may have a pressure logger and a meter under one name; neither is then guessed.
+        listed[name] = entry if listed.get(name, entry).kind == kind else _Listed()
+    return listed
+
+
+def _joined(logs: list[Log]) -> Log:
+    """Files may overlap, but not disagree."""
+    if len(logs) == 1:
+        return logs[0]
+    logs = sorted(logs, key=lambda log: log.clock[0])
+    pieces: list[tuple[Floats, Floats, Floats]] = []
+    last = logs[0]
+    for log in logs:
+        fresh = np.ones(len(log.clock), dtype=bool)
+        for earlier, _, values in pieces:
+            _, here, there = np.intersect1d(log.clock, earlier, return_indices=True)
+            if not np.allclose(log.values[here], values[there]):
+                raise InputError(
+                    f"Two files give {log.id!r} different values for one time. The files of a "
+                    "glob are joined, so each logger needs its own name."
+                )
+            fresh &= ~np.isin(log.clock, earlier)
+        # Only a file in which the clocks change knows its offset from UTC.
+        shift = (last.elapsed[-1] - last.clock[-1]) - (log.elapsed[0] - log.clock[0])
+        last = replace(log, elapsed=log.elapsed + (shift if pieces else 0.0))
+        pieces.append((log.clock[fresh], last.elapsed[fresh], log.values[fresh]))
+    clock, elapsed, values = map(np.concatenate, zip(*pieces, strict=True))
+    order = np.argsort(elapsed, kind="stable")
+    return replace(logs[0], clock=clock[order], elapsed=elapsed[order], values=values[order])
