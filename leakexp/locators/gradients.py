@@ -81,9 +81,10 @@ class Snapshot:
                     self.solved(one, surplus) for one in (self.simulation, observed)
                 )
             except ConvergenceError:
+                remedy = "locator.update=signed" if update == "published" else "another locator"
                 raise ConvergenceError(
                     f"locator=migha cannot hold {network.name} at the measured heads: the "
-                    "hydraulics did not converge. Use another locator."
+                    f"hydraulics did not converge. Try {remedy}."
                 ) from None
             costs.append(disagreement(network, free, held, criterion))
             if best is None or costs[-1] < min(costs[:-1]):
