@@ -26,7 +26,7 @@ def write_layers(folder: Path, network: Network, result: Entry, crs: Any) -> lis
     roles = {role: set(names) for role, names in equipment(result).items()}
     layers = (_leaks(shapes, cases), _nodes(shapes, cases, roles), _links(shapes, cases, roles))
     for name, features in zip(LAYERS, layers, strict=True):
-        _write(folder / name, features, crs)
+        write_layer(folder / name, features, crs)
     notes = [
         f"The GeoJSON layers are in {crs}."
         if crs
@@ -108,7 +108,7 @@ def _membership(cases: list[Entry], field: str) -> dict[str, list[str]]:
     return members
 
 
-def _write(path: Path, features: Iterable[_Feature], crs: Any) -> None:
+def write_layer(path: Path, features: Iterable[_Feature], crs: Any) -> None:
     rows = []
     for at, facts in features:
         shape = {"type": "Point" if at.ndim == 1 else "LineString", "coordinates": at.tolist()}

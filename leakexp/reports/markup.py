@@ -11,7 +11,8 @@ from leakexp.files import whole_file
 from leakexp.version import __version__
 
 PAGE = "report.html"
-_UNITS = {"m": "m", "lps": "L/s", "s": "s", "m3": "m³"}
+_UNITS = {"m": "m", "mm": "mm", "lps": "L/s", "s": "s", "h": "h", "m3_per_day": "m³/day"}
+_SPELLINGS = {"300m": "300 m", "ili": "ILI", "n1": "N1", "rmse": "RMSE", "m3": "m³"}
 
 
 @dataclass(frozen=True)
@@ -49,10 +50,10 @@ def picture(path: Path) -> dict[str, str]:
 
 def words(name: str) -> str:
     """A key such as ``mean_distance_m`` as a heading, with its unit."""
-    stem, _, last = name.rpartition("_")
-    text = f"{stem} ({_UNITS[last]})" if stem and last in _UNITS else name
-    text = text.replace("_", " ").replace("300m", "300 m")
-    return text[:1].upper() + text[1:]
+    unit = next((unit for unit in _UNITS if name.endswith(f"_{unit}")), None)
+    parts = (name.removesuffix(f"_{unit}") if unit else name).split("_")
+    text = " ".join(_SPELLINGS.get(part, part) for part in parts)
+    return text[:1].upper() + text[1:] + (f" ({_UNITS[unit]})" if unit else "")
 
 
 def number(value: Any) -> str:

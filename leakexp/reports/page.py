@@ -19,7 +19,12 @@ OUTPUTS = (PAGE, *LAYERS)
 _MOST_PICTURES = _MOST_TABLES = _MOST_COLUMNS = 12
 _MOST_ROWS = 20
 _LARGEST_STILL = 400_000  # bytes, of the map that stands in where scripts are switched off
-_TITLES = {"simulate": "Simulation", "plan": "Test plan", "nightflow": "Night flow"}
+_TITLES = {
+    "simulate": "Simulation",
+    "plan": "Test plan",
+    "nightflow": "Night flow",
+    "diagnose": "Diagnosis",
+}
 
 
 def write_page(
@@ -75,9 +80,7 @@ def _context(task: str, result: dict[str, Any], config: dict[str, Any], located:
 
 def _split(line: str) -> tuple[str, str]:
     """A terminal line's label fills its first eleven columns."""
-    labelled = (
-        line[10:11] == " " and line[11:12].strip() and (line[9] == " " or " " not in line[:9])
-    )
+    labelled = line[10:11] == " " and line[11:12].strip() and len(line[:10].split()) <= 3
     return (line[:10].strip(), line[11:]) if labelled else ("", line.strip())
 
 

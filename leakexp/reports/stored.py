@@ -14,7 +14,7 @@ from leakexp.errors import InputError
 from leakexp.files import decode, read_bytes
 
 NEWEST_FORMAT = 1
-_RESULT = "result.json"
+_RESULT, _FAILURE = "result.json", "failure.txt"
 
 
 class UnusableRun(InputError):
@@ -31,7 +31,7 @@ class StoredRun:
 def open_run(folder: Path) -> StoredRun:
     """The one way in to a stored run. An older format is brought up to date here."""
     if not (folder / _RESULT).is_file():
-        raise UnusableRun(f"{folder} has no result: the job failed or did not finish.")
+        raise UnusableRun(f"{folder} has no result: {_why_not(folder)}")
     result = _read(folder / _RESULT, json.loads)
     stored = result.get("format")
     if type(stored) is not int or stored < 1:
@@ -42,6 +42,14 @@ def open_run(folder: Path) -> StoredRun:
             f"{NEWEST_FORMAT}. Upgrade leakexp to open it."
         )
     return StoredRun(folder, result, _read(folder / "config.yaml", yaml.safe_load))
+
+
+def _why_not(folder: Path) -> str:
+    try:
+        job, reason, *_ = decode(read_bytes(folder / _FAILURE)).splitlines()
+    except ValueError:  # no such file, or too short a one
+        return "the job failed or did not finish."
+    return f"{job} failed. {reason}"
 
 
 def _read(path: Path, parse: Any) -> dict[str, Any]:
@@ -90,6 +98,11 @@ def newest_runs(outputs: Path) -> Path:
 def _runs_under(folder: Path, depth: int = 4) -> list[Path]:
     if (folder / _RESULT).is_file():
         return [] if _is_report(folder) else [folder]
+    if (folder / _FAILURE).is_file():
+        return [folder]
+    # A sweep lists its jobs, since one that never ran has no folder.
+    if jobs := [path.stem for path in folder.glob(".sweep/*.json") if path.stem.isdecimal()]:
+        return [folder / number for number in sorted(jobs, key=int)]
     inner = _folders_in(folder) if depth else []
     return [run for path in inner for run in _runs_under(path, depth - 1)]
 

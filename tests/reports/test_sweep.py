@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from leakexp.cli import main
 from leakexp.reports.intervals import bootstrap, student, wilson
 from leakexp.reports.stored import NEWEST_FORMAT
 from leakexp.reports.sweep import write_sweep_report
@@ -144,3 +145,15 @@ def test_the_task_refuses_in_a_few_words(command, tmp_path):
     later = store(tmp_path / "runs/later", [0])
     (later / "result.json").write_text(json.dumps({"format": NEWEST_FORMAT + 1}))
     assert "Upgrade leakexp" in command("task=report", "task.runs=runs", fails=True)
+
+
+def test_the_task_names_a_sweeps_failed_job_and_its_reason(command, monkeypatch):
+    words = ["-m", "network=two_loop", "solver=steady", "manoeuvre=none", "sensors.count=2"]
+    words += ["optimizer=exhaustive", "leak.node=2,nowhere", "tracking.enabled=false"]
+    monkeypatch.setattr("sys.argv", ["leakexp", *words])
+    with pytest.raises(SystemExit):
+        main()
+    result = command("task=report").result
+    assert result["metrics"] == {"runs": 1, "runs_left_out": 1}
+    assert "leak.node=nowhere failed" in result["warnings"][0]
+    assert "has no junction 'nowhere'" in result["warnings"][0]
