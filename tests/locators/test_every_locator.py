@@ -35,6 +35,12 @@ def made_by(solver):
     return recorded(two_loop(), ["6"], 1.0, None, ["1"], THROTTLED, build("solver", solver))[0]
 
 
+def assert_sized(answer, measured):
+    """The orifice is 1 L/s per m^0.5. A locator that states an interval is held to that."""
+    low, high = answer.flow_interval or (0.98 * answer.flow, 1.02 * answer.flow)
+    assert low <= 1e-3 * np.sqrt(measured.values[0, answer.node]) <= high
+
+
 @pytest.mark.parametrize("optimizer", sorted(components("optimizer")))
 @pytest.mark.parametrize("solver", sorted(components("solver")))
 @pytest.mark.parametrize("locator", sorted(components("locator")))
@@ -53,7 +59,7 @@ def test_every_pairing_runs_or_is_refused_with_the_reason(locator, solver, optim
     assert (np.diff(answer.scores) >= 0).all()
     if locator != "random":
         assert network.node_ids[answer.node] == "6"
-        assert answer.coefficient == pytest.approx(1e-3, rel=0.05)
+        assert_sized(answer, made_by(solver))
         np.testing.assert_allclose(answer.fitted.values, made_by(solver).values, atol=0.1)
 
 
@@ -94,7 +100,7 @@ def test_a_logged_reservoir_overrides_the_model(locator):
     logged = replace(measured, sensors=sensors, values=np.insert(measured.values, 0, 207.0, axis=1))
     answer = build("locator", locator).locate(Context(network, prior=EXACT_MODEL), logged)
     assert network.node_ids[answer.node] == "7"
-    assert answer.coefficient == pytest.approx(1e-3, rel=0.05)
+    assert_sized(answer, measured)
 
 
 @pytest.mark.parametrize("locator", ["angle", "inverse", "migha"])
