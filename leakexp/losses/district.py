@@ -110,7 +110,7 @@ def district_hours(boundary: Boundary, loggers: Mapping[str, Log], days: int) ->
         inflow -= area * hourly_means(loggers[name], days, rate=True)
     pressures = means(boundary.pressures)
     alive = np.isfinite(pressures).any(axis=(1, 2))
-    if dead := [boundary.pressures[index] for index in np.flatnonzero(~alive)]:
+    if dead := np.array(boundary.pressures)[~alive].tolist():
         warn(f"These pressure loggers have no whole hour, so are left out: {listing(dead)}.")
     pressure = None
     if alive.any():

@@ -1,0 +1,1 @@
+"""Sharing a budget among actions against water loss (Lira 2025)."""

@@ -1,0 +1,167 @@
+"""How far pressure-reducing valves can lower a zone's pressure, found by simulation."""
+
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from leakexp.arrays import Floats, Indices
+from leakexp.errors import ConvergenceError, InputError, LeakexpWarning, warn
+from leakexp.losses.budget.model_zones import State, check_pressures, customers, run_model
+from leakexp.network.model import LinkKind, Network
+from leakexp.network.reading import parse_network
+from leakexp.network.rows import rows
+from leakexp.network.toolkit import open_project
+
+_CLOSE_ENOUGH, _SLACK, _TANK_SLACK = 0.02, 1e-3, 0.1  # m
+_MOST_RUNS, _MOST_GUESSES = 16, 4
+_STUB = 0.1  # m of pipe on each side of a new valve, since EPANET lets no two valves touch
+_TRICKLE = 1e-7  # m³/s
+
+
+@dataclass(frozen=True)
+class Valve:
+    link: int
+    node: int  # the end of the link that is fed through the valve
+    setting: float  # m
+
+
+@dataclass(frozen=True, eq=False)
+class PressureStudy:
+    """A model at its mean demand and at ``peak_factor`` times that, before and after valves."""
+
+    network: Network
+    min_pressure: float
+    demand_factor: float = 1.0
+    peak_factor: float = 1.0
+    duration: float | None = None
+
+    @cached_property
+    def mean(self) -> State:
+        return run_model(self.network, self.demand_factor, self.duration)
+
+    @cached_property
+    def peak(self) -> State:
+        factor = self.demand_factor * self.peak_factor
+        state = (
+            self.mean if self.peak_factor == 1 else run_model(self.network, factor, self.duration)
+        )
+        check_pressures(self.network, state)
+        return state
+
+    @cached_property
+    def floor(self) -> Floats:
+        """Customers keep the minimum, or what they had if that is less. Tanks keep their water."""
+        lowest, junctions = self.peak.pressure.min(axis=0), self.network.junction_count
+        wanted = np.where(customers(self.peak), self.min_pressure, 0.0)
+        floor = np.append(np.minimum(lowest[:junctions], wanted), lowest[junctions:] - _TANK_SLACK)
+        return np.where(lowest < 0, -np.inf, floor)  # a pump's suction, or a node that is cut off
+
+    def pressures(self, valves: Sequence[Valve], at_peak: bool) -> Floats:
+        """At the model's own nodes, with the valves in place."""
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", LeakexpWarning)  # the model's own were given once
+            changed = parse_network(with_valves(self.network, valves), self.network.name)
+        factor = self.demand_factor * (self.peak_factor if at_peak else 1.0)
+        pressure = run_model(changed, factor, self.duration).pressure
+        return pressure[:, changed.nodes(self.network.node_ids)]
+
+    def margins(self, valves: Sequence[Valve]) -> Floats:
+        """Each node's pressure to spare at the worst time; negative where it falls short."""
+        try:
+            return self.pressures(valves, at_peak=True).min(axis=0) - self.floor + _SLACK
+        except ConvergenceError:
+            return np.full(self.network.node_count, -np.inf)
+
+    def sites(self, name: str, nodes: Indices, chosen: Indices) -> list[tuple[int, int]]:
+        """The chosen links that feed the zone; failing those its inlets, if gravity feeds it."""
+        network, flow = self.network, self.peak.flow
+        forward = flow.mean(axis=0) >= 0
+        fed = np.where(forward, network.end, network.start)
+        if own := [(int(link), int(fed[link])) for link in chosen if fed[link] in nodes]:
+            return own
+        starts, ends = np.isin(network.start, nodes), np.isin(network.end, nodes)
+        inward = flow * np.where(ends, 1, -1)
+        inlets = np.flatnonzero((starts != ends) & (inward > _TRICKLE).any(axis=0))
+        tanks = np.isin(network.start, list(network.tanks)) | np.isin(
+            network.end, list(network.tanks)
+        )
+        fills = (starts != ends) & (inward < -_TRICKLE).any(axis=0)
+        pumps = (starts | ends) & (network.kind == LinkKind.PUMP)
+        if pumps.any() or (fills & tanks).any() or fills[inlets].any() or not inlets.size:
+            warn(
+                f"Zone {name} has pumps, tanks or flows that reverse, so valves are not offered "
+                "there. Name the links for them in task.valve_sites."
+            )
+            return []
+        return [(int(link), int(fed[link])) for link in inlets]
+
+    def lowest_settings(self, nodes: Indices, sites: list[tuple[int, int]]) -> list[Valve]:
+        """Lower all outlets alike until some node has nothing to spare. Empty if none is safe."""
+        outlets = self.peak.pressure[:, [node for _, node in sites]].min(axis=0)
+        spare = self.peak.pressure.min(axis=0) - self.floor
+        best: list[Valve] = []
+        safe, unsafe = -_CLOSE_ENOUGH, float(outlets.max()) + _CLOSE_ENOUGH
+        drop = float(spare[nodes].min())
+        for run in range(_MOST_RUNS):
+            # Pressure mostly falls with the setting, metre for metre. Where it does not, halve.
+            trusted = run < _MOST_GUESSES and safe < drop < unsafe
+            drop = max(drop if trusted else (safe + unsafe) / 2, 0.0)
+            settings = np.maximum(outlets - drop, 0.0).tolist()
+            valves = [Valve(*site, setting) for site, setting in zip(sites, settings, strict=True)]
+            margins = self.margins(valves)
+            if margins.min() >= 0:
+                safe, best, step = drop, valves, margins[nodes].min()
+            else:
+                unsafe, step = drop, margins.min()
+            if 0 <= step < _CLOSE_ENOUGH or unsafe - safe < 2 * _CLOSE_ENOUGH:
+                break
+            drop += step - _CLOSE_ENOUGH / 2
+        return best
+
+
+def with_valves(network: Network, valves: Sequence[Valve]) -> str:
+    """The model's input text with a pressure-reducing valve at the end of each link."""
+    with open_project(network.text, network.name) as project:
+        units = project.units
+    pipes, listed = network.is_pipe, list(rows(network.text))
+    if not pipes.any():
+        raise InputError(f"{network.name} has no pipes.")
+    roughness = float(np.median(network.roughness[pipes]))
+    roughness /= 1e-3 * units.length if network.formula == "darcy_weisbach" else 1.0
+    prefix = "PRV"
+    while any(name.startswith(prefix) for name in (*network.node_ids, *network.link_ids)):
+        prefix = "N" + prefix
+    sections = ("[PIPE", "[PUMP", "[VALV")
+    links = {row.words[0]: row for row in listed if row.section in sections}
+    lines = network.text.split("\n")
+    added: dict[str, list[str]] = {"JUNCTIONS": [], "PIPES": [], "VALVES": [], "COORDINATES": []}
+    for number, valve in enumerate(valves, 1):
+        name, row, node = f"{prefix}{number}", links[network.link_ids[valve.link]], valve.node
+        words = list(row.words)
+        words[1 if network.start[valve.link] == node else 2] = f"{name}a"
+        lines[row.number - 1] = " ".join(map(_quoted, words))
+        bore = (network.diameter[valve.link] or network.diameter[pipes].max()) / units.diameter
+        stub = f"{_STUB / units.length:.6g} {bore:.6g} {roughness:.6g}"
+        for letter in "abc":
+            added["JUNCTIONS"].append(
+                f"{name}{letter} {network.elevation[node] / units.length:.10g}"
+            )
+            if np.isfinite(place := network.coordinates[node]).all():
+                added["COORDINATES"].append(f"{name}{letter} {place[0]:.12g} {place[1]:.12g}")
+        added["PIPES"].append(f"{name}in {name}a {name}b {stub}")
+        added["PIPES"].append(f"{name}out {name}c {_quoted(network.node_ids[node])} {stub}")
+        setting = valve.setting / units.pressure
+        added["VALVES"].append(f"{name} {name}b {name}c {bore:.6g} PRV {setting:.6f} 0")
+    last_junction = max(row.number for row in listed if row.section == "[JUNC")
+    end = next((row.number - 1 for row in listed if row.section == "[END]"), len(lines))
+    junctions = added.pop("JUNCTIONS")
+    lines[end:end] = [line for name, new in added.items() for line in (f"[{name}]", *new, "")]
+    lines[last_junction:last_junction] = junctions
+    return "\n".join(lines)
+
+
+def _quoted(word: str) -> str:
+    return f'"{word}"' if " " in word else word
