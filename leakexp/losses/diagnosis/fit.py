@@ -1,0 +1,61 @@
+"""How well simulated readings match the measured ones."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from leakexp.arrays import Floats, Mask
+from leakexp.losses.diagnosis.district import District
+
+
+@dataclass(frozen=True)
+class Bands:
+    """Pressure passes within ``metres`` or ``share`` of it, whichever is more; flow within so
+    many of its standard ``deviations``."""
+
+    metres: float = 2.0
+    share: float = 0.1
+    deviations: float = 2.0
+
+    def pressure(self, measured: Floats) -> Floats:
+        return np.maximum(self.metres, self.share * measured)
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """Arrays of (hours, gauges); ``band`` is the half-width within which a value passes."""
+
+    names: tuple[str, ...]
+    is_pressure: Mask
+    measured: Floats
+    simulated: Floats
+    band: Floats
+
+    @property
+    def errors(self) -> np.ma.MaskedArray:
+        return np.ma.masked_invalid(self.simulated - self.measured)
+
+    @property
+    def inside(self) -> np.ma.MaskedArray:
+        return np.ma.abs(self.errors) <= self.band * (1 + 1e-9)
+
+    @property
+    def misfit(self) -> float:
+        """The root mean square error of the pressures, in m."""
+        return float(np.sqrt((self.errors[:, self.is_pressure] ** 2).mean()))
+
+    @property
+    def varying_misfit(self) -> float:
+        """The same without each logger's mean error, which a wrong elevation would also give."""
+        errors = self.errors[:, self.is_pressure]
+        return float(np.sqrt(((errors - errors.mean(axis=0)) ** 2).mean()))
+
+
+def compare(district: District, demands: Floats, bands: Bands | None = None) -> Fit:
+    bands, summary, columns = bands or Bands(), district.summary, district.columns
+    # One reading has no deviation, and a steady flow hardly any: the meter's own error remains.
+    spread = np.fmax(summary.deviation[:, columns], summary.uncertainty[:, columns])
+    flow_band = np.maximum(bands.deviations * spread, 1e-6)
+    band = np.where(district.is_pressure, bands.pressure(district.measured), flow_band)
+    names = tuple(gauge.id for gauge in district.gauges)
+    return Fit(names, district.is_pressure, district.measured, district.state(demands)[0], band)

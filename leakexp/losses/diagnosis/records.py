@@ -1,0 +1,184 @@
+"""The utility's records: billing, the profile of use, pipe data and the leaks that were found."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from leakexp.arrays import Floats, Indices, Mask
+from leakexp.errors import InputError, warn
+from leakexp.files import decode, read_bytes
+from leakexp.losses.diagnosis.worksheet import Pipes, allocation
+from leakexp.losses.indicators import billed_flow
+from leakexp.measurements.files import FileFormat, Table, read_numbers, read_table
+from leakexp.measurements.files.table import key_of
+from leakexp.measurements.files.units import factor_of
+from leakexp.network.model import Network
+
+_LINK, _NODE = ("pipe", "link"), ("node", "junction")
+_PIPE = (*_LINK, "id")
+_YES, _NO = {"1", "true", "yes", "y", "x"}, {"", "0", "false", "no", "n"}
+USUAL_DENSITY = 50.0  # connections per km
+
+
+@dataclass(frozen=True, eq=False)
+class Billing:
+    """For each junction: the mean billed flow, and the connections."""
+
+    flow: Floats
+    connections: Floats
+
+
+def read_billing(path: str, network: Network, fmt: FileFormat) -> Billing:
+    """``volume`` in m³ over ``days``, at a ``node`` or at the junction nearest to ``x`` and ``y``.
+
+    A row is one connection, unless ``connections`` says how many.
+    """
+    table = read_table(path, fmt, ["volume"])
+    if not len(table):
+        raise InputError(f"{table.path} lists no volumes.")
+    unit = table["volume"].unit
+    size = factor_of(f"{unit or 'm3'}/s", flow=True)
+    if size is None:
+        raise InputError(f"{table.path}: {unit!r} is not a unit of volume. Use m3 or L.")
+    volumes, days = _numbers(table, "volume") * size, _numbers(table, "days", 30.0)
+    for row in np.flatnonzero(days == 0):
+        raise InputError(f"{table.place(row)}: days must be above zero.")
+    if column := table.find(_NODE):
+        nodes = _positions(table, column.cells, network.junctions)
+    else:
+        nodes = _nearest_junctions(table, network)
+    amounts = billed_flow(volumes / days, 1.0), _numbers(table, "connections", 1.0)
+    return Billing(*(np.bincount(nodes, a, network.junction_count).astype(float) for a in amounts))
+
+
+def _nearest_junctions(table: Table, network: Network) -> Indices:
+    from scipy.spatial import KDTree
+
+    if not (table.find("x") and table.find("y")):
+        raise InputError(f"{table.path} needs a column 'node', or the columns 'x' and 'y'.")
+    placed = np.flatnonzero(np.isfinite(network.coordinates[: network.junction_count]).all(axis=1))
+    if not placed.size:
+        raise InputError(f"{table.path} places customers by x and y, but the model has none.")
+    points = np.column_stack([_numbers(table, name, least=-np.inf) for name in "xy"])
+    away, nearest = KDTree(network.coordinates[placed]).query(points)
+    if np.median(away) > np.ptp(network.coordinates[placed], axis=0).max():
+        raise InputError(f"{table.path}: x and y lie far from the model. Use its coordinates.")
+    return placed[nearest]
+
+
+def read_profile(path: str, fmt: FileFormat) -> Floats:
+    """``hour`` from 0 to 23, and ``use`` in any unit."""
+    table = read_table(path, fmt, ["hour", "use"])
+    hours, use = _numbers(table, "hour"), _numbers(table, "use")
+    if sorted(hours) != list(range(24)) or not use.any():
+        raise InputError(f"{table.path} needs each hour from 0 to 23 once, and some use.")
+    return use[np.argsort(hours)]
+
+
+def describe_pipes(
+    network: Network,
+    n1: float,
+    path: str | None = None,
+    fmt: FileFormat | None = None,
+    n1_by_material: Mapping[str, float] | None = None,
+    density: float | None = None,
+    billing: Billing | None = None,
+) -> Pipes:
+    """The real pipes. Connections come from the pipes file, else ``density``, else the billing."""
+    count = network.link_count
+    connections, service, exponents = np.full(count, np.nan), np.zeros(count), np.full(count, n1)
+    real = network.is_pipe & (np.minimum(network.start, network.end) < network.junction_count)
+    materials = {name.casefold(): value for name, value in (n1_by_material or {}).items()}
+    listed: list[str] = []
+    if path is not None:
+        table = read_table(path, fmt or FileFormat(), [_PIPE])
+        links = _positions(table, table[_PIPE].cells, network.links)
+        for row in np.setdiff1d(np.arange(len(links)), np.unique(links, return_index=True)[1]):
+            raise InputError(f"{table.place(row)}: this pipe is already listed.")
+        connections[links] = _numbers(table, "connections", np.nan)
+        service[links] = _numbers(table, "service length", 0.0) * _metres(table, "service length")
+        real[links[_flags(table, "fictitious")]] = False
+        if column := table.find("material"):
+            listed = [cell.casefold() for cell in column.cells]
+            exponents[links] = [materials.get(name, n1) for name in listed]
+    for name in sorted(materials.keys() - set(listed)):
+        warn(f"task.n1_by_material: no pipe in task.pipes is of {name!r}.")
+    links = np.flatnonzero(real)
+    if not links.size:
+        raise InputError(f"{network.name} has no real pipe at a junction to diagnose.")
+    length, connections = network.length[links], connections[links]
+    usual = length / 1000 * (USUAL_DENSITY if density is None else density)
+    if density is None and billing is not None:
+        usual = allocation(network, links) @ billing.connections
+    elif density is None and np.isnan(connections).any():
+        warn(
+            f"{USUAL_DENSITY:g} connections per km are assumed for {np.isnan(connections).sum()} "
+            "pipes. Give task.connections_per_km, or counts in task.pipes."
+        )
+    connections = np.where(np.isnan(connections), usual, connections)
+    return Pipes(links, length, connections, service[links], exponents[links])
+
+
+def read_leaks_found(path: str, network: Network, fmt: FileFormat) -> Mask:
+    """The links that leaked: each ``pipe``, and those that touch each ``node``."""
+    heading, *ids = [line.strip(' \t"') for line in _lines(path) if line.strip(' \t"')] or [""]
+    if key_of(heading) in (*_LINK, *_NODE):  # a plain list, which is no table
+        on_links, nothing = key_of(heading) in _LINK, np.zeros(0, dtype=np.int64)
+        found = (network.links if on_links else network.nodes)(ids, str(path))
+        return leaking_links(network, *((found, nothing) if on_links else (nothing, found)))
+    table = read_table(path, fmt, [(*_LINK, *_NODE)])
+    links, nodes = (
+        _positions(table, column.cells if column else [], find, skip_blanks=True)
+        for column, find in ((table.find(_LINK), network.links), (table.find(_NODE), network.nodes))
+    )
+    return leaking_links(network, links, nodes)
+
+
+def _lines(path: str) -> list[str]:
+    return decode(read_bytes(path)).split("\n")
+
+
+def leaking_links(network: Network, links: Indices, nodes: Indices) -> Mask:
+    touching = np.isin([network.start, network.end], nodes).any(axis=0)
+    return touching | np.isin(np.arange(network.link_count), links)
+
+
+def _positions(
+    table: Table,
+    cells: Sequence[str],
+    find: Callable[[Sequence[str], str], Indices],
+    skip_blanks: bool = False,
+) -> Indices:
+    rows = [row for row, cell in enumerate(cells) if cell or not skip_blanks]
+    return np.array([find([cells[row]], table.place(row))[0] for row in rows], dtype=np.int64)
+
+
+def _numbers(table: Table, name: str, default: float | None = None, least: float = 0.0) -> Floats:
+    """A column; without a ``default`` it must be there and have no gaps."""
+    if default is not None and table.find(name) is None:
+        return np.full(len(table), default)
+    values = read_numbers(table, table[name])
+    for row in np.flatnonzero(values < least):
+        raise InputError(f"{table.place(row)}: {name} cannot be negative.")
+    for row in np.flatnonzero(np.isnan(values) & (default is None)):
+        raise InputError(f"{table.place(row)}: {name} is missing.")
+    return np.where(np.isnan(values), default or 0.0, values)
+
+
+def _metres(table: Table, name: str) -> float:
+    column = table.find(name)
+    unit = column.unit if column and column.unit else "m"
+    size = 1000.0 if unit.casefold() == "km" else factor_of(unit, flow=False)
+    if size is None:
+        raise InputError(f"{table.path}: {unit!r} is not a unit of length. Use m, km or ft.")
+    return size
+
+
+def _flags(table: Table, name: str) -> Mask:
+    column = table.find(name)
+    words = [cell.casefold() for cell in column.cells] if column else [""] * len(table)
+    for row, word in enumerate(words):
+        if word not in _YES | _NO:
+            raise InputError(f"{table.place(row)}: {name} is yes, no or blank, not {word!r}.")
+    return np.array([word in _YES for word in words], dtype=bool)

@@ -1,0 +1,187 @@
+"""Calibration on districts whose readings EPANET made."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from leakexp.hydraulics.leak_laws import OrificeLeak
+from leakexp.hydraulics.operation import Operation, Probes, Scenarios
+from leakexp.hydraulics.period import run_period
+from leakexp.hydraulics.solvers import EpanetSolver
+from leakexp.losses.diagnosis.calibration import Method, Problem, demand_groups
+from leakexp.losses.diagnosis.day import model_day
+from leakexp.losses.diagnosis.day_file import day_text, read_day
+from leakexp.losses.diagnosis.district import District
+from leakexp.losses.diagnosis.doubts import doubts
+from leakexp.losses.diagnosis.example import grid_district, record_days
+from leakexp.losses.diagnosis.fit import compare
+from leakexp.losses.diagnosis.logs import tie_loggers
+from leakexp.losses.diagnosis.procedure import Options, diagnose
+from leakexp.losses.diagnosis.records import describe_pipes, leaking_links
+from leakexp.losses.diagnosis.rivals import likeliest
+from leakexp.losses.diagnosis.worksheet import allocation, classify, fill_worksheet, pipe_pressures
+from leakexp.measurements.cases import Case, sound_case
+from leakexp.measurements.model import Measurements, Sensor
+from leakexp.measurements.synthetic import InstrumentErrors, ModelErrors
+from leakexp.network.catalogue import Net3
+from leakexp.network.reading import parse_network
+from leakexp.planning.sensors import named_sensors
+
+GRID = grid_district()
+DAY = model_day(GRID).with_use()
+PIPES = describe_pipes(GRID, 0.5, density=200)
+TIMES = np.arange(24) * 3600.0
+COEFFICIENT = 2e-3 / 50**0.5
+FIVE = np.array([0, 4, 12, 20, 24])
+QUICK = Options(test_days=0, most_throttles=None)
+
+
+def logged(node, truth=DAY, loggers=np.arange(25), days=1, model=ModelErrors(), **errors):
+    case = sound_case() if node is None else Case("", np.array([node]), np.array([COEFFICIENT]))
+    sensors = named_sensors(GRID, loggers, GRID.links(["inlet"]))
+    both = model, InstrumentErrors(**errors)
+    recording = record_days(truth, case, sensors, OrificeLeak(), both, 0, days)
+    return tie_loggers(GRID, [recording], [recording.times])
+
+
+def touching(node):
+    return leaking_links(GRID, np.zeros(0, int), np.array([node]))
+
+
+def test_true_demands_give_the_true_loss_on_exactly_the_pipes_at_the_leak():
+    network = read_day(day_text(DAY, {"billed": DAY.billed}, ""), "grid")
+    leaks, links = Scenarios.leaks(np.arange(1, 25), COEFFICIENT), np.arange(1, 41)
+    traces = EpanetSolver().prepare(network, Operation(TIMES)).run(leaks, Probes(np.arange(26)))
+    pipes = replace(PIPES, **{name: value[1:] for name, value in vars(PIPES).items()})
+    shares = allocation(GRID, links).T
+    for node, heads, flows in zip(range(1, 25), traces.heads, traces.leak_flows, strict=True):
+        supplied = (DAY.billed + flows * (np.arange(25) == node)) @ shares
+        pressures = pipe_pressures(GRID, links, heads)
+        sheet = fill_worksheet(pipes, supplied, DAY.billed @ shares, pressures, 5)
+        assert sheet.raw_real.sum() == pytest.approx(flows.mean(), rel=0.01)
+        assert np.array_equal(classify(sheet.real, sheet.unavoidable) == "A", touching(node)[1:])
+
+
+def test_with_a_logger_everywhere_both_modes_find_every_leak():
+    method = Method(np.full(25, 160.0), np.full(25, 0.5), 5, offset=0.2)
+    shares = allocation(GRID, PIPES.links)
+    for node in range(1, 25):
+        district = District(DAY, logged(node))
+        for part, night in ((district, 5), (district.at(5), 0)):
+            problem = Problem(part, method, demand_groups(part, method))
+            leakage = problem.leakage(problem.least_squares())[night]
+            assert touching(node)[(shares @ leakage).argmax()]
+            assert leakage[node] > 0.95 * leakage.sum()
+
+
+def test_the_genetic_algorithm_fits_an_hour_and_repeats_with_its_seed():
+    hour = District(DAY, logged(18)).at(13)
+    method = Method(np.full(25, 160.0), np.full(25, 0.5), 5, population=40, generations=30)
+    problem = Problem(hour, method, demand_groups(hour, method))
+    first, again, other = (problem.evolved(np.random.default_rng(seed)) for seed in (1, 1, 2))
+    even, found = (compare(hour, hour.demands(problem.leakage(s))) for s in (problem.start, first))
+    assert found.misfit < even.misfit / 5
+    assert first[[13, 17, 18, 19, 23, 24]].sum() > 0.9  # at the leak or beside it
+    assert np.array_equal(first, again)
+    assert not np.array_equal(first, other)
+
+
+@pytest.mark.parametrize("mode", ["joint", "hourly"])
+def test_without_a_leak_every_pipe_is_in_class_c(mode):
+    assert set(diagnose(DAY, logged(None), PIPES, replace(QUICK, mode=mode)).classes) == {"C"}
+
+
+def test_pipe_directions_and_units_do_not_matter():
+    lines = ["[JUNCTIONS]", *(f"{name} 0 {0.16 * 448.831 / 28.317}" for name in GRID.junction_ids)]
+    lines += ["[RESERVOIRS]", f"R {50 / 0.3048}", "[PIPES]"]
+    for name, a, b, bore in zip(GRID.link_ids, GRID.start, GRID.end, GRID.diameter, strict=True):
+        ends = f"{GRID.node_ids[b]} {GRID.node_ids[a]}"
+        lines.append(f"{name} {ends} {100 / 0.3048} {bore / 0.0254} 90")
+    other = parse_network("\n".join([*lines, "[OPTIONS]", "Units GPM", "[END]"]), "other")
+    log = logged(13, loggers=FIVE, noise=0.05)
+    turned = replace(log, values=log.values * [1, 1, 1, 1, 1, -1])
+    expected = diagnose(DAY, log, PIPES, QUICK)
+    found = diagnose(model_day(other).with_use(), turned, PIPES, QUICK)
+    assert found.sheet.real == pytest.approx(expected.sheet.real, abs=1e-7)
+    assert found.epanet_difference(found.calibrated_text()) < 1e-4
+
+
+def test_the_day_left_out_has_no_part_in_the_fit():
+    log, options = logged(13, loggers=FIVE, days=2), replace(QUICK, test_days=1)
+    spoilt = replace(log, values=log.values + np.outer(log.clock >= 86400, [0, 3, 0, 0, 0, 0]))
+    sound, found = (diagnose(DAY, one, PIPES, options) for one in (log, spoilt))
+    assert np.array_equal(sound.demands, found.demands)
+    assert sound.tested.after.misfit < 0.01
+    assert found.tested.after.misfit == pytest.approx(3 / 5**0.5, abs=0.01)
+
+
+def test_without_a_meter_pressures_alone_size_the_leak():
+    log = logged(13)
+    unmetered = replace(log, gauges=log.gauges[:-1], values=log.values[:, :-1])
+    found = diagnose(DAY, unmetered, PIPES, QUICK)
+    true = log.values[:, -1].mean() - 4e-3
+    assert found.sheet.raw_real.sum() == pytest.approx(true, rel=0.02)
+    assert any("not metered" in doubt for doubt in doubts(found))
+
+
+def test_grouped_junctions_keep_the_total_and_the_neighbourhood():
+    log = logged(24)
+    found = diagnose(DAY, log, PIPES, replace(QUICK, groups=6))
+    assert found.demands.sum(axis=1) == pytest.approx(log.values[:, -1])
+    leakage = (found.demands - DAY.billed)[5]
+    assert leakage[[18, 19, 23, 24]].sum() > 0.6 * leakage.sum()
+
+
+def cause_of(log):
+    found = diagnose(DAY, log, PIPES, Options())
+    return likeliest(found.explanations), list(doubts(found))
+
+
+def test_a_throttled_valve_is_told_from_leakage():
+    truth = DAY.with_throttles({"P00-01": 400.0})
+    best, told = cause_of(logged(13, truth, FIVE, days=2, noise=0.05))
+    assert best.cause == "throttle"
+    assert [GRID.link_ids[throttle.link] for throttle in best.throttles] == ["P00-01"]
+    assert best.throttles[0].k == pytest.approx(400, rel=0.15)
+    assert any("task.throttles={P00-01:" in doubt for doubt in told)
+
+
+def test_rougher_pipes_are_told_from_both():
+    rough = model_day(parse_network(GRID.text.replace(" 90", " 63"), "grid")).with_use()
+    best, _ = cause_of(logged(13, rough, FIVE, days=2, noise=0.05))
+    assert (best.cause, best.roughness) == ("roughness", pytest.approx(0.7, abs=0.02))
+
+
+def test_a_wrong_logger_level_is_no_throttle():
+    log = logged(13, loggers=FIVE, days=2, model=ModelErrors(0.1, 0.1), noise=0.05)
+    best, told = cause_of(replace(log, values=log.values - [0, 0, 0, 0, 3, 0]))
+    assert best.cause == "leakage"
+    assert any("check their levels: PJ44 (-" in doubt for doubt in told)
+
+
+def test_tanks_pumps_and_controls_keep_their_hourly_states():
+    network = Net3().load()
+    period = run_period(network, 1.0, TIMES)
+    heads = period.head[period.index(TIMES)]
+    loggers = network.nodes(["123", "205", "253"])
+    sensors = tuple(Sensor(str(node), "head", network.node_ids[node]) for node in loggers)
+    log = tie_loggers(network, [Measurements("", sensors, TIMES, heads[:, loggers])], [TIMES])
+    day = replace(model_day(network), billed=period.demand[period.index(TIMES)])
+    assert np.abs(District(day, log).state(day.billed)[1] - heads).max() < 1e-3
+    found = diagnose(day, log, describe_pipes(network, 1.0, density=50), QUICK)
+    assert found.epanet_difference(found.calibrated_text()) < 1e-3
+    assert found.epanet_difference(day_text(day, {"more": 1.1 * day.billed}, "")) > 0.1
+
+
+def test_a_logged_tank_level_counts_in_the_net_inflow():
+    text = """[JUNCTIONS]\nA 0 0\nB 0 5\n[RESERVOIRS]\nR 40\n[TANKS]\nT 30 2 0 9 25 0
+    [PIPES]\nin R A 2000 150 100\nAB A B 100 150 100\nBT B T 100 150 100
+    [TIMES]\nDuration 24\nHydraulic Timestep 0:05\n[OPTIONS]\nUnits LPS\n[END]"""
+    network, times = parse_network(text, "tank"), np.arange(0, 86400, 900.0)
+    period = run_period(network, 1.0, times)
+    sensors = Sensor("p", "pressure", "B"), Sensor("l", "level", "T"), Sensor("q", "flow", "R")
+    values = np.column_stack([period.head[:, 1], period.head[:, 3] - 30, period.flow[:, 0]])
+    log = tie_loggers(network, [Measurements("", sensors, times, values)], [times])
+    assert values[:, 2].min() > 7e-3  # the meter alone would show a loss
+    assert District(model_day(network), log).inflow == pytest.approx(5e-3, rel=0.01)
