@@ -14,7 +14,7 @@ _Chance = Annotated[NonNegative, pydantic.Field(le=1)]
 
 @component("optimizer", "ga")
 class GeneticAlgorithm:
-    """A population that breeds. It roams more widely than the swarm, for more simulations.
+    """A population that breeds. Choose it on large networks, as a second opinion to the swarm.
 
     ``space`` and ``polish`` are as for the swarm; Ferreira et al. search the ``index`` space.
     ``crossover`` is the chance that two parents mix, and ``mutation`` that a variable changes.
