@@ -19,6 +19,7 @@ from leakexp.reports.cases import (
 )
 from leakexp.reports.drawing import BLUE, GREEN, GREY, ORANGE, RED, figure
 from leakexp.reports.geometry import Shapes, drawn_shapes
+from leakexp.reports.wording import verdict
 
 _MOST_LABELS = 14
 _FAINTEST = 0.001  # of the highest probability
@@ -35,10 +36,13 @@ def draw_map(path: Path, network: Network, result: dict[str, Any]) -> None:
             _draw_probabilities(axes, shapes, cases[0])
         _draw_answers(axes, shapes, cases)
         schematic = "" if has_coordinates(network) else " (schematic: no coordinates in the file)"
-        unexplained = len(cases) == 1 and is_unexplained(cases[0])
-        doubt = ": no leak that was tried explains the readings" if unexplained else ""
+        doubt = f". {verdict(cases[0])}" if len(cases) == 1 and _is_unanswered(cases[0]) else ""
         axes.set_title(f"{network.name}{schematic}{doubt}")
-        drawing.legend(loc="outside lower center", ncols=5)
+        drawing.legend(loc="outside lower center", ncols=4, labelspacing=1.2)
+
+
+def _is_unanswered(case: Entry) -> bool:
+    return is_unexplained(case) or not found_leaks(case)
 
 
 def draw_set_up(axes: Any, network: Network, result: dict[str, Any]) -> None:

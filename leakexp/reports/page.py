@@ -18,6 +18,7 @@ from leakexp.reports.wording import case_table, facts, headline, scores
 OUTPUTS = (PAGE, *LAYERS)
 _MOST_PICTURES = _MOST_TABLES = _MOST_COLUMNS = 12
 _MOST_ROWS = 20
+_WRITTEN_LATER = {"result.json", "config.yaml"}
 _LARGEST_STILL = 400_000  # bytes, of the map that stands in where scripts are switched off
 _TITLES = {
     "simulate": "Simulation",
@@ -62,7 +63,7 @@ def write_page(
         metrics=[(words(name), metric(name, value)) for name, value in metrics.items()],
         pictures=[picture(path) for path in pictures[:_MOST_PICTURES] if path != still],
         tables=[_head(path) for path in sorted(folder.glob("*.csv"))[:_MOST_TABLES]],
-        files=sorted({path.name for path in folder.glob("[!.]*")} - {PAGE}),
+        files=sorted({path.name for path in folder.glob("[!.]*")} - {PAGE} | _WRITTEN_LATER),
         notes=notes,
         config=yaml.safe_dump(config, sort_keys=False, allow_unicode=True),
     )

@@ -1,6 +1,7 @@
 """A run's answer in the words of its page."""
 
 from leakexp.errors import listing
+from leakexp.locators.scoring import SURE
 from leakexp.reports.cases import Entry, found_leaks, is_unexplained, reports_leak, true_leaks
 from leakexp.reports.markup import Table, number, percent
 
@@ -35,22 +36,25 @@ def scores(metrics: Entry) -> list[tuple[str, str]]:
 def verdict(case: Entry) -> str:
     if is_unexplained(case):
         return "No leak that was tried explains the readings"
+    chance = case.get("leak_probability")
+    # A weak test leaves the chance near a half, which is no evidence either way.
+    unsure = chance is not None and 1 - SURE < chance <= SURE
     if not reports_leak(case):
-        return "Probably no leak"
+        return "No clear sign of a leak" if unsure else "No sign of a leak"
     others = len(case.get("others") or ())
     more = f", and {others} more" if others else ""
-    return f"Most likely leak: {_leak(case)}{more}"
+    return f"{'Possible' if unsure else 'Most likely'} leak: {_leak(case)}{more}"
 
 
 def facts(case: Entry) -> list[tuple[str, str]]:
     """Whatever the locator and the trial know of one case, as labels and values."""
     rows = []
-    if case.get("node") is not None and (is_unexplained(case) or not reports_leak(case)):
-        rows.append(("Closest fit", _leak(case)))
     if case.get("leak_probability") is not None:
-        rows.append(("Chance of a leak", percent(case["leak_probability"])))
+        rows.append(("Chance of a leak", _chance(case["leak_probability"])))
+    if case.get("node") is not None and (is_unexplained(case) or not reports_leak(case)):
+        rows.append(("Closest fit" if is_unexplained(case) else "If there is one", _leak(case)))
     if interval := case.get("flow_interval_lps"):
-        rows.append(("Flow", f"{interval[0]:.2f} to {interval[1]:.2f} L/s"))
+        rows.append(("Flow (90%)", f"{interval[0]:.2f} to {interval[1]:.2f} L/s"))
     if members := case.get("credible_set"):
         count = _count(len(members), "junction")
         rows.append(("90% set", f"{count}: {listing(members, 6)}"))
@@ -61,6 +65,9 @@ def facts(case: Entry) -> list[tuple[str, str]]:
     if pipes := case.get("pipes"):
         rows.append(("Likeliest pipes", ", ".join(map(_pipe, pipes[:3]))))
     rows += [("Further leak", _leak(other)) for other in case.get("others") or ()]
+    if flags := case.get("flagged_sensors"):
+        faults = (f"{flag['id']} ({flag['fault'].replace('_', ' ')})" for flag in flags)
+        rows.append(("Suspect sensors", listing(faults)))
     return rows + (_truth(case) if "true_node" in case else [])
 
 
@@ -91,7 +98,7 @@ def case_table(cases: list[Entry]) -> Table:
             "Found": "unexplained" if is_unexplained(case) else found,
             "Distance (m)": number(case.get("distance_m")),
             "Flow (L/s)": "" if case.get("flow_lps") is None else f"{case['flow_lps']:.2f}",
-            "Chance of a leak": "" if chance is None else percent(chance),
+            "Chance of a leak": "" if chance is None else _chance(chance),
             "Junctions in the set": "" if members is None else str(len(members)),
             "Truth in the set": _yes(case.get("in_credible_set")),
             "Survey (m)": number(case.get("survey_length_m")),
@@ -116,7 +123,7 @@ def _place(leak: Entry) -> str:
 
 def _pipe(entry: Entry) -> str:
     chance = entry.get("probability")
-    return entry["pipe"] + ("" if chance is None else f" ({percent(chance)})")
+    return entry["pipe"] + ("" if chance is None else f" ({_chance(chance)})")
 
 
 def _miss(leak: Entry) -> str:
@@ -124,6 +131,11 @@ def _miss(leak: Entry) -> str:
     if distance is None or leak.get("found", "") is None:
         return "missed"
     return f"{number(distance)} m along pipes" if distance else "exact"
+
+
+def _chance(probability: float) -> str:
+    """Only rounding makes a probability 0 or 1."""
+    return percent(min(max(probability, 1e-6), 1 - 1e-6))
 
 
 def _count(count: int, thing: str) -> str:

@@ -90,7 +90,7 @@ def test_choosing_a_case_shows_its_answer_and_draws_it(browser, page):
     assert "Further leak" in tip_at(browser, place(browser, "A"))
 
     browser.click("#next")
-    assert browser.text("#panel h3") == "Probably no leak"
+    assert browser.text("#panel h3") == "No sign of a leak"
     assert painted(browser, RED) is None
 
 

@@ -41,7 +41,9 @@ def features(folder, name, *keys):
     ("more", "answer"),
     [
         ({}, "Most likely leak: junction E, 1.50\xa0L/s"),
-        ({"leak_probability": 0.3}, "Probably no leak"),
+        ({"leak_probability": 0.6}, "Possible leak: junction E"),
+        ({"leak_probability": 0.4}, "No clear sign of a leak"),
+        ({"leak_probability": 0.05}, "No sign of a leak"),
         ({"leak_probability": 0.99, "explained": False}, "No leak that was tried explains"),
     ],
 )

@@ -10,7 +10,7 @@ function element(tag, ...children) {
 }
 
 function percent(share) {
-  if (share > 0 && share < 0.001) return "<0.1%";
+  if (share < 0.001) return "<0.1%";
   return share > 0.999 ? ">99.9%" : `${+(100 * share).toFixed(1)}%`;
 }
 

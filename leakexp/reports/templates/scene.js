@@ -96,7 +96,10 @@ function drawDisc(pen, x, y, radius, fill, edge, width = 1.5) {
 
 function drawSymbol(pen, role, x, y, scale = 1) {
   const { colour, size, outline } = ROLES[role];
-  if (!outline) return drawDisc(pen, x, y, size * scale, null, colour, 2.5 * scale);
+  if (!outline) {
+    drawDisc(pen, x, y, size * scale, null, "#fff", 5 * scale);
+    return drawDisc(pen, x, y, size * scale, null, colour, 2.5 * scale);
+  }
   pen.beginPath();
   for (const [dx, dy] of outline) pen.lineTo(x + dx * size * scale, y + dy * size * scale);
   pen.closePath();
@@ -132,7 +135,7 @@ function drawScene(pen, view, scene, pinned) {
   if (pinned && "link" in pinned) stroke([lines[pinned.link]], "#1c2126", 3);
   if (crowd > 0.7) for (const node of visible) drawDisc(pen, ...screen(node), 1.8, "#6b737b");
   const room = scene.spots.length > RANKS_SHADED ? crowd : 1;
-  const radii = new Map(scene.spots.map(([node, weight]) => [node, (3.5 + 7.5 * weight) * room]));
+  const radii = new Map(scene.spots.map(([node, weight]) => [node, (3 + 6 * weight) * room]));
   for (const [node, weight] of scene.spots) drawDisc(pen, ...screen(node), radii.get(node), shade(weight));
   for (const node of visible) {
     if (scene.set.has(node)) drawDisc(pen, ...screen(node), radii.get(node) ?? 3.5 * crowd, null, SET, 1.5 * crowd);
