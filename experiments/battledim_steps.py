@@ -19,7 +19,7 @@ from leakexp.hydraulics.period import run_period
 from leakexp.losses.night_settings import NightSettings
 from leakexp.losses.night_study import study_nights
 from leakexp.measurements.files import read_numbers, read_table
-from leakexp.measurements.files.logs import read_logs
+from leakexp.measurements.files.logs import Channels, read_logs
 from leakexp.network.catalogue import LTown
 
 TOLERANCE, LARGE = 2, 3.0  # days, L/s
@@ -62,7 +62,7 @@ def _day(stamp: str) -> date:
 
 def find(folder: Path, settings: NightSettings) -> list[tuple[date, float]]:
     """Each step's date and size in L/s."""
-    logs = read_logs(folder / "2019_SCADA_*.csv", kinds={"T1": "level"}, flow_unit="m3/h")
+    logs = read_logs(folder / "2019_SCADA_*.csv", channels=Channels({"T1": "level"}, "m3/h"))
     study = study_nights(logs, settings, n1=1.0)
     return [(_day(study.day(s.night)), s.change / LITRE) for s in study.districts[0].steps]
 

@@ -11,7 +11,7 @@ from leakexp.errors import InputError, listing, suggestion, warn
 from leakexp.losses.district import Boundary
 from leakexp.losses.field_test_files import AgeingSettings, HeadLossTestSettings, StepTestSettings
 from leakexp.losses.indicators import HOUR
-from leakexp.measurements.files.logs import Log
+from leakexp.measurements.files.logs import Channels, Log
 from leakexp.measurements.files.units import CHOICES, factor_of
 from leakexp.registry import Count, Id, NonNegative, Positive, Seed, Share, schema
 
@@ -82,6 +82,12 @@ class NightSettings:
         kinds = {"inflows": "flow", "outflows": "flow", "tanks": "level"}
         kinds |= {"pressures": "pressure", "customers": "demand"}
         return {key: (kind, getattr(self, key)) for key, kind in kinds.items()}
+
+    @property
+    def channels(self) -> Channels:
+        """Once the inlets are named, a column of which nothing is known is no longer a flow."""
+        kinds = {name: kind for kind, names in self.roles.values() for name in names}
+        return Channels(kinds, self.flow_unit, self.pressure_unit, "" if self.inflows else "flow")
 
     def boundaries(self, loggers: Mapping[str, Log]) -> list[Boundary]:
         """The district of ``inflows``, or without that setting one for each flow meter."""

@@ -54,11 +54,8 @@ def _study(task: NightSettings, data: DataSettings, folder: Path, note: str = ""
         return Outcome(result | {"metrics": metrics}, lines)
 
     def logs(path: str, skip: str | None) -> Logs:
-        kinds = {name: kind for kind, names in task.roles.values() for name in names}
         others = (skip, task.step_test.path, task.head_loss_test.path)
-        return read_logs(
-            path, data.sensors, data, kinds, task.flow_unit, task.pressure_unit, others
-        )
+        return read_logs(path, data.sensors, data, task.channels, others)
 
     n1 = N1_BY_MATERIAL[task.n1] if isinstance(task.n1, str) else task.n1
     n1 = n1 or metrics.get("step_test_n1")

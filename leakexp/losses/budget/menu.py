@@ -57,7 +57,7 @@ class Menu:
         return np.where(funded @ self.needs, self.enablers, 0.0)
 
     def spend(self, plan: Plan) -> Floats:
-        return plan.funded * np.maximum(self.fixed + self.price * plan.units, self.least)
+        return np.maximum(self.fixed + self.price * plan.units, self.least) * plan.funded
 
     def cost(self, plan: Plan) -> Floats:
         """Per zone, the enablers included."""

@@ -40,7 +40,8 @@ class ZonedModel:
                 hint = suggestion(name, junctions) or f" It has {listing(junctions)}."
                 raise InputError(f"task.zones: the model has no zone {name!r}.{hint}")
         served = customers(study.peak)
-        low = np.flatnonzero(served & (study.floor[: len(served)] < study.min_pressure))
+        lowest = study.peak.pressure[:, : len(served)].min(axis=0)
+        low = np.flatnonzero(served & (lowest < study.min_pressure))
         if low.size:
             names = listing(study.network.node_ids[node] for node in low)
             warn(f"Already below task.min_pressure, and not lowered further: {names}.")

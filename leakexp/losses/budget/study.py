@@ -14,7 +14,7 @@ from leakexp.losses.budget.settings import BudgetSettings
 from leakexp.losses.budget.zones import Zone, ZoneFacts, make_zone
 from leakexp.progress import progress
 
-_CURVE_TOLERANCE = 1e-4
+_CURVE_TOLERANCE = 1e-3  # proving the last thousandth takes most of the time
 
 
 @dataclass(frozen=True, eq=False)

@@ -15,7 +15,7 @@ from leakexp.network.reading import parse_network
 from leakexp.network.rows import rows
 from leakexp.network.toolkit import open_project
 
-_CLOSE_ENOUGH, _SLACK, _TANK_SLACK = 0.02, 1e-3, 0.1  # m
+_CLOSE_ENOUGH, _SLACK, _TANK_SLACK = 0.02, 0.01, 0.1  # m
 _MOST_RUNS, _MOST_GUESSES = 16, 4
 _STUB = 0.1  # m of pipe on each side of a new valve, since EPANET lets no two valves touch
 _TRICKLE = 1e-7  # m³/s
@@ -56,7 +56,8 @@ class PressureStudy:
         """Customers keep the minimum, or what they had if that is less. Tanks keep their water."""
         lowest, junctions = self.peak.pressure.min(axis=0), self.network.junction_count
         wanted = np.where(customers(self.peak), self.min_pressure, 0.0)
-        floor = np.append(np.minimum(lowest[:junctions], wanted), lowest[junctions:] - _TANK_SLACK)
+        floor = np.minimum(lowest[:junctions] - _SLACK, wanted)
+        floor = np.append(floor, lowest[junctions:] - _TANK_SLACK)
         return np.where(lowest < 0, -np.inf, floor)  # a pump's suction, or a node that is cut off
 
     def pressures(self, valves: Sequence[Valve], at_peak: bool) -> Floats:
@@ -71,7 +72,7 @@ class PressureStudy:
     def margins(self, valves: Sequence[Valve]) -> Floats:
         """Each node's pressure to spare at the worst time; negative where it falls short."""
         try:
-            return self.pressures(valves, at_peak=True).min(axis=0) - self.floor + _SLACK
+            return self.pressures(valves, at_peak=True).min(axis=0) - self.floor
         except ConvergenceError:
             return np.full(self.network.node_count, -np.inf)
 
@@ -104,7 +105,7 @@ class PressureStudy:
         spare = self.peak.pressure.min(axis=0) - self.floor
         best: list[Valve] = []
         safe, unsafe = -_CLOSE_ENOUGH, float(outlets.max()) + _CLOSE_ENOUGH
-        drop = float(spare[nodes].min())
+        drop = float(spare[nodes].min()) - _CLOSE_ENOUGH / 2
         for run in range(_MOST_RUNS):
             # Pressure mostly falls with the setting, metre for metre. Where it does not, halve.
             trusted = run < _MOST_GUESSES and safe < drop < unsafe

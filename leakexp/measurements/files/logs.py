@@ -2,9 +2,10 @@
 
 import math
 import re
+from collections import defaultdict
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, replace
-from datetime import date, timedelta
+from dataclasses import dataclass, field, replace
+from datetime import date
 from typing import get_args
 
 import numpy as np
@@ -52,74 +53,94 @@ class Logs:
 
 
 @dataclass(frozen=True)
+class Channels:
+    """What the user says of the columns, besides the sensors file.
+
+    A column's kind is that in ``kinds``, else in the sensors file, else what its unit shows, else
+    ``usual_kind``. Its unit is that of either file, else the one given here, else L/s or m.
+    """
+
+    kinds: Mapping[str, str] = field(default_factory=dict)
+    flow_unit: str | None = None
+    pressure_unit: str | None = None
+    usual_kind: str = "flow"
+
+
+@dataclass(frozen=True)
 class _Listed:
     kind: str = ""
     unit: str = ""
     sigma: float = np.nan
     sigma_unit: str = ""
+    elevation: float = np.nan
 
 
 def read_logs(
     readings: FilePath,
     sensors: FilePath | None = None,
     fmt: FileFormat = DETECT,
-    kinds: Mapping[str, str] | None = None,
-    flow_unit: str | None = None,
-    pressure_unit: str | None = None,
+    channels: Channels | None = None,
     skip: Collection[FilePath | None] = (),
 ) -> Logs:
-    """Join the files that ``readings`` matches, apart from ``skip``, by time and by column.
-
-    A column's kind is that in ``kinds``, else in the sensors file, else what its unit shows, else
-    flow. Its unit is that of either file, else the one given here, else L/s or m.
-    """
-    listed = {} if sensors is None else _read_list(sensors, fmt)
-    paths = matching_files(readings, [sensors, *skip])
-    files = [(path, read_series(path, fmt)) for path in paths]
+    """Join the files that ``readings`` matches, apart from ``skip``, by time and by column."""
+    channels, listed = channels or Channels(), {} if sensors is None else _read_list(sensors, fmt)
+    files = [(path, read_series(path, fmt)) for path in matching_files(readings, [sensors, *skip])]
     if len({series.origin is None for _, series in files}) > 1:
         raise InputError(f"Some files of {readings} have dates and some have none. Use one form.")
-    origins = [series.origin.date() for _, series in files if series.origin]
-    first_day = min(origins, default=None)
-    midnight = (first_day - date(1970, 1, 1)) / timedelta(seconds=1) if first_day else 0.0
-    spelt = {_folded(name): name for name in (*listed, *(kinds or {}))}
+    first_day = min((series.origin.date() for _, series in files if series.origin), default=None)
+    midnight = (first_day - date(1970, 1, 1)).total_seconds() if first_day else 0.0
+    spelt = {_folded(name): name for name in (*listed, *channels.kinds)}
     parts: dict[str, list[Log]] = {}
-    assumed: dict[str, str] = {}
+    doubts: dict[str, dict[str, None]] = defaultdict(dict)  # the columns of which each holds
     for path, series in files:
         clock, elapsed = series.clock.local - midnight, series.times + series.clock.zero
-        for heading, stated, values in zip(
-            series.names, series.units, series.values.T, strict=True
-        ):
-            stated = () if _lettered(heading, series.names) else stated
+        for (heading, values), stated in zip(series.columns.items(), series.units, strict=True):
             name = heading if heading in spelt.values() else spelt.get(_folded(heading), heading)
             entry, known = listed.get(name, _Listed()), np.isfinite(values)
-            kind = (kinds or {}).get(name) or entry.kind or ("" if listed else _kind_of(stated))
-            if not kind or not known.any():
-                unknown = "is not in the sensors file" if listed else "is no flow or pressure"
-                cause = "has no readings" if kind else unknown
-                warn(f"{path}: {name!r} {cause}, so it is left out.")
+            units = [entry.unit, *(() if _lettered(heading, series.names) else stated)]
+            units = list(filter(None, units))
+            kind = channels.kinds.get(name) or entry.kind
+            kind = kind or ("" if listed else _kind_of(units, channels.usual_kind))
+            if not (kind and known.any()):
+                cause = "No readings" if kind else "Not known as a flow, a pressure or a level"
+                doubts[f"{cause}, so left out: {{}}."][name] = None
                 continue
-            flow, units = kind in ("flow", "demand"), [*filter(None, (entry.unit, *stated))]
-            given = {"level": "m"}.get(kind) or (flow_unit if flow else pressure_unit)
+            flow = kind in ("flow", "demand")
             if not any(map(find_unit, units)):
+                given = channels.flow_unit if flow else channels.pressure_unit
+                given = "m" if kind == "level" and not units else given
+                key, usual = ("task.flow_unit", "L/s") if flow else ("task.pressure_unit", "m")
                 if units and not given:
-                    key = "task.flow_unit" if flow else "task.pressure_unit"
                     raise InputError(f"{path}: {units[0]!r} is no known unit. Set {key}.")
-                units = [given or assumed.setdefault(name, "L/s" if flow else "m")]
+                if not given:
+                    doubts[f"No unit is stated, so {usual} is assumed for {{}}. Set {key}."][
+                        name
+                    ] = None
+                units = [given or usual]
             factor = _factor([*filter(find_unit, units)] or units, flow, f"{path}: {name!r}")
             sigma = entry.sigma * (factor_of(entry.sigma_unit, flow) or factor)
             log = Log(name, kind, clock[known], elapsed[known], values[known] * factor, sigma)
-            parts.setdefault(name, []).append(log)
+            parts.setdefault(name, []).append(_as_pressure(log, entry))
+    for doubt, names in doubts.items():
+        warn(doubt.format(listing(names)))
     if not parts:
         raise InputError(f"{readings} holds no readings of a known sensor.")
-    for unit, key in (("L/s", "task.flow_unit"), ("m", "task.pressure_unit")):
-        if names := [name for name in assumed if assumed[name] == unit]:
-            warn(f"No unit is stated, so {unit} is assumed for {listing(names)}. Set {key}.")
     loggers = {name: _joined(logs) for name, logs in parts.items()}
     if max(log.clock.max() for log in loggers.values()) > 50 * 366 * DAY:
         raise InputError(f"{readings} spans more than 50 years. Look for a wrong date.")
     if min(log.clock.min() for log in loggers.values()) < 0:
         raise InputError(f"{readings} has negative times; second 0 must be a midnight.")
     return Logs(loggers, first_day)
+
+
+def _as_pressure(log: Log, entry: _Listed) -> Log:
+    if entry.kind != "head" or log.kind not in ("head", "pressure"):
+        return log
+    if not np.isnan(entry.elevation):
+        return replace(log, kind="pressure", values=log.values - entry.elevation)
+    if log.kind == "pressure":
+        raise InputError(f"{log.id} logs head, so it needs an elevation in the sensors file.")
+    return log
 
 
 def _folded(name: str) -> str:
@@ -133,11 +154,11 @@ def _lettered(heading: str, headings: tuple[str, ...]) -> bool:
     return heading[-1] not in "mM" or sum(other[:-1] == heading[:-1] for other in headings) > 1
 
 
-def _kind_of(units: tuple[str, ...]) -> str:
+def _kind_of(units: list[str], usual: str) -> str:
     """Nothing for a column in a unit such as °C."""
     dimensions = [unit.dimension for unit in map(find_unit, units) if unit]
     if not dimensions:
-        return "" if any(re.search(r"[°%]|^m?V$", unit) for unit in units) else "flow"
+        return "" if any(re.search(r"[°%]|^m?V$", unit) for unit in units) else usual
     return {"flow": "flow", "time": ""}.get(dimensions[0], "pressure")
 
 
@@ -156,18 +177,19 @@ def _read_list(path: FilePath, fmt: FileFormat) -> dict[str, _Listed]:
     table = read_table(path, fmt, (ID, _KIND))
     units, sigmas = table.find(_UNIT), table.find("sigma")
     spread = read_numbers(table, sigmas) if sigmas else np.full(len(table), np.nan)
+    heights = np.full(len(table), np.nan)
+    if column := table.find("elevation"):
+        heights = read_numbers(table, column) * _factor([column.unit or "m"], False, "An elevation")
+    kinds, sigma_unit = get_args(SensorKind), sigmas.unit if sigmas else ""
     written_units = units.cells if units else [""] * len(table)
     listed: dict[str, _Listed] = {}
     for row, (name, written) in enumerate(zip(table[ID].cells, table[_KIND].cells, strict=True)):
-        kind, kinds = (
-            re.sub(r"(sensor|logger|meter)?s?$", "", key_of(written)),
-            get_args(SensorKind),
-        )
+        kind = re.sub(r"(sensor|logger|meter)?s?$", "", key_of(written))
         kind = _OTHER_KINDS.get(kind, kind)
         if kind not in kinds:
             cause = f"the kind {written!r} is not one of {', '.join(kinds)}"
             raise InputError(f"{table.place(row)}: {cause}.{suggestion(kind, kinds)}")
-        entry = _Listed(kind, written_units[row], float(spread[row]), sigmas.unit if sigmas else "")
+        entry = _Listed(kind, written_units[row], spread[row], sigma_unit, heights[row])
         # A node may have a pressure logger and a meter under one name; neither is then guessed.
         listed[name] = entry if listed.get(name, entry).kind == kind else _Listed()
     return listed
