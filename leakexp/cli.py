@@ -1,6 +1,7 @@
 """The command line: Hydra composes the config, and the runner carries it out."""
 
 import os
+import re
 import sys
 from importlib.metadata import entry_points
 from typing import Any
@@ -21,6 +22,16 @@ def register_resolvers() -> None:
     experiments = ", ".join(sorted(path.stem for path in (ROOT / "experiments").glob("*.yaml")))
     OmegaConf.register_new_resolver("leakexp_root", lambda: str(ROOT), replace=True)
     OmegaConf.register_new_resolver("leakexp_experiments", lambda: experiments, replace=True)
+    OmegaConf.register_new_resolver("leakexp_tasks", _task_lines, replace=True)
+
+
+def _task_lines() -> str:
+    """Each task with the first words of its config file, which says what it is for."""
+    lines = []
+    for path in sorted((ROOT / "conf" / "task").glob("*.yaml")):
+        purpose = re.search(r"^# (\w[^.:\n]*)", path.read_text("utf-8"), re.MULTILINE)
+        lines.append(f"  {path.stem:<11}{purpose[1] if purpose else ''}")
+    return "\n".join(lines)
 
 
 def _offer_plugins() -> None:

@@ -11,22 +11,26 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from leakexp.registry import KINDS
 from leakexp.sweeps.ledger import Entry, Ledger
 from leakexp.sweeps.table import main_metrics
 from leakexp.tracking import RunRecord, Tracker, mlflow_key
+
+_NAME_COLUMN = "attributes.`Run Name`"
 
 
 class Family:
     def __init__(self, experiment: str, name: str, ledger: Ledger, jobs: Sequence[Entry]) -> None:
         self.tracker, self.ledger, self.name = Tracker(experiment), ledger, name
         self.client, self.identity = self.tracker.client, ledger.identity()
-        parent = next(self._search(f"tags.sweep_id = '{self.identity}'"), None)
+        parent = next(self._search(f"tags.sweep = '{self.identity}' and tags.role = 'sweep'"), None)
         if parent is None:
-            tags = {"sweep_id": self.identity, "folder": str(ledger.folder.resolve())}
+            tags = {"sweep": self.identity, "role": "sweep", "folder": str(ledger.folder.resolve())}
             parent = self.client.create_run(self.tracker.experiment_id, None, tags, name)
         self.parent_id = parent.info.run_id
         self.client.update_run(self.parent_id, "RUNNING", name)
         self.logged: set[str] = set()
+        self.has_view = False
         current = {job.attempt: job for job in jobs if job.is_over}
         for child in list(self._search(f"tags.mlflow.parentRunId = '{self.parent_id}'")):
             attempt, run_id = child.data.tags.get("attempt"), child.info.run_id
@@ -54,13 +58,14 @@ class Family:
                 folder = self.ledger.job_folder(job.number)
                 tags = job.tags | {
                     "mlflow.parentRunId": self.parent_id,
+                    "sweep": self.identity,
                     "attempt": job.attempt,
                     "folder": str(folder.resolve()),
                 }
                 record = RunRecord(
                     job.name,
                     job.began,
-                    job.varied | job.params,
+                    _parameters(job),
                     tags,
                     job.metrics | _numbers(job),
                     job.curves,
@@ -70,6 +75,9 @@ class Family:
                 )
                 self.tracker.log(record)
                 self.logged.add(job.attempt)
+        if not self.has_view and any(job.metrics for job in jobs):  # to watch it as it runs
+            self.save_view(jobs)
+            self.has_view = True
 
     def close(self, jobs: Sequence[Entry], report: Sequence[Path]) -> list[str]:
         """Sum the sweep up in its parent; return the lines that say how to open it."""
@@ -81,29 +89,44 @@ class Family:
         self.client.set_tag(self.parent_id, "mlflow.note.content", note)
         status = "KILLED" if done + failed < len(jobs) else "FAILED" if failed else "FINISHED"
         self.client.set_terminated(self.parent_id, status, int(time.time() * 1000))
-        view = ""
-        with suppress(Exception):  # a user may be allowed to log runs, but not to tag experiments
-            view = self._save_view(jobs)
-        return self.tracker.how_to_open(view)
+        return self.save_view(jobs)
 
-    def _save_view(self, jobs: Sequence[Entry]) -> str:
-        """By itself the UI folds the children away, and shows no parameter and no metric."""
+    def save_view(self, jobs: Sequence[Entry]) -> list[str]:
+        """A table of this sweep for the UI's Views menu; return the lines that say how to open it.
+
+        By itself the UI folds the children away, and shows no parameter and no metric. It lists
+        them flat when they are sorted by anything but time.
+        """
         columns = [f"params.`{mlflow_key(key)}`" for key in jobs[0].varied]
         columns += [f"metrics.`{mlflow_key(key)}`" for key in main_metrics(jobs)]
+        longest = max(len(job.name) for job in jobs)
+        widths = {_NAME_COLUMN: min(110 + 7 * longest, 480)}
+        widths |= {column: max(7 * len(column) - 20, 90) for column in columns}
         state = {
-            "searchFilter": f"tags.mlflow.parentRunId = '{self.parent_id}'",
-            "orderByKey": "attributes.start_time",
+            "searchFilter": f"tags.sweep = '{self.identity}'",
+            "orderByKey": "metrics.`job`",
             "orderByAsc": True,
             "selectedColumns": columns,
+            "columnOrder": [_NAME_COLUMN, "runDateAndNestInfo", *columns],
+            "columnWidths": widths,
             "runsHiddenMode": "SHOW_ALL",
         }
-        key = self.identity[:12]
-        tag = f"mlflow.sharedViewState.{key}"
-        self.client.set_experiment_tag(self.tracker.experiment_id, tag, json.dumps(state))
-        return key
+        view = {"name": self.name, "createdAt": int(time.time() * 1000), "state": json.dumps(state)}
+        with suppress(Exception):  # a user may be allowed to log runs, but not to tag experiments
+            tag = f"mlflow.sharedViewState.{self.identity}"
+            self.client.set_experiment_tag(self.tracker.experiment_id, tag, json.dumps(view))
+            return self.tracker.how_to_open(self.identity)
+        return self.tracker.how_to_open()
+
+
+def _parameters(job: Entry) -> dict[str, Any]:
+    """A swept group shows the choice as typed, since two choices may be the same component."""
+    choices = {key: value for key, value in job.varied.items() if key in KINDS}
+    return job.varied | job.params | choices
 
 
 def _numbers(job: Entry) -> dict[str, float]:
     """MLflow sorts parameters as text, 10 before 5, so swept numbers are metrics as well."""
-    values = {f"swept.{key}": job.params.get(key) for key in job.varied}
-    return {key: value for key, value in values.items() if type(value) in (int, float)}  # type: ignore[misc]
+    values: dict[str, Any] = {f"swept.{key}": job.params.get(key) for key in job.varied}
+    values["job"] = job.number
+    return {key: value for key, value in values.items() if type(value) in (int, float)}

@@ -52,7 +52,9 @@ class GridSweeper(BasicSweeper):
         dated = "${now:" in str(OmegaConf.to_container(sweep)["dir"])  # type: ignore[call-overload, index]
         place = Path(str(sweep.dir))
         launcher = Launcher(self.hydra_context, self.config)
-        run_sweep(cells, run_name(arguments), launcher, place.parent if dated else place, dated)
+        # What varies comes first, since MLflow's table cuts a name short.
+        name = run_name(sorted(arguments, key=lambda word: "," not in word))
+        run_sweep(cells, name, launcher, place.parent if dated else place, dated)
 
     def _cells(
         self, params: Mapping[str, str], arguments: Sequence[str], nested: bool = False

@@ -1,6 +1,7 @@
 """Handing jobs to Hydra's launcher, and going on when one of its processes dies."""
 
 import copy
+import os
 import threading
 import traceback
 from collections.abc import Callable, Iterator, Sequence
@@ -31,8 +32,12 @@ class Launcher:
     def run(self, ledger: Ledger, jobs: Sequence[Entry], collect: Callable[[], None]) -> None:
         """Run ``jobs`` to their ends, and call ``collect`` as they get there."""
         if self._kind == "BasicLauncher" or self._processes(len(jobs)) == 1:
+            hydra = self.config.hydra
             for job in jobs:
-                self._launch(ledger, [job], processes=1)
+                if hydra.callbacks or hydra.job.env_set:
+                    self._launch(ledger, [job], processes=1)
+                else:  # Hydra would add nothing but the time to compose the config again
+                    Worker(ledger).run(job.number)
                 collect()
         elif jobs:
             with _meanwhile(collect):
@@ -75,7 +80,8 @@ class Launcher:
             jobs = [job for job in left if job.status == "waiting"]
 
     def _launch(self, ledger: Ledger, jobs: Sequence[Entry], processes: int | None) -> None:
-        config, folder, threads = copy.deepcopy(self.config), ledger.folder.resolve(), None
+        config, folder = copy.deepcopy(self.config), ledger.folder.resolve()
+        worker = Worker(Ledger(folder), tuple(job.number for job in jobs))
         # As a resolver, since a path may hold characters that mean something to Hydra.
         OmegaConf.register_new_resolver("leakexp_sweep", lambda: str(folder), replace=True)
         config.hydra.sweep.dir = "${leakexp_sweep:}"
@@ -84,8 +90,7 @@ class Launcher:
             from joblib import cpu_count
 
             config.hydra.launcher.n_jobs = processes
-            threads = max(cpu_count() // processes, 1)
-        worker = Worker(Ledger(folder), tuple(job.number for job in jobs), threads)
+            worker = replace(worker, threads=max(cpu_count() // processes, 1), parent=os.getpid())
         launcher = Plugins.instance().instantiate_launcher(self.context, worker, config)
         for returned in launcher.launch([job.overrides for job in jobs], initial_job_idx=0):
             if isinstance(fault := returned._return_value, Exception):  # as on a full disk

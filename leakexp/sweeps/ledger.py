@@ -66,7 +66,7 @@ class Ledger:
         """What ties the folder to its parent run, wherever the folder is moved."""
         path = self.home / "id"
         if renew or not path.exists():
-            _write(path, uuid.uuid4().hex)
+            _write(path, uuid.uuid4().hex[:12])
         return path.read_text("utf-8")
 
     def read(self, number: int) -> Entry | None:

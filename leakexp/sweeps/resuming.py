@@ -62,7 +62,7 @@ def _sort_out(ledger: Ledger, jobs: Sequence[Entry]) -> tuple[dict[str, Entry], 
     wanted, kept, outdated = {job.key: job for job in jobs}, {}, []
     networks: dict[str, str] = {}
     for number in ledger.numbers():
-        # The worker of a killed sweep may still be finishing its job.
+        # A cluster's jobs outlive the command that submitted them.
         with ledger.locked(number, f"job {number}"):
             entry = ledger.read(number)
         if entry is None or not ledger.is_whole(entry):
@@ -88,7 +88,8 @@ def _enter(
     """Finished jobs stay where they are; the others take the free numbers in order."""
     used = {entry.number for entry in kept.values()}
     for number in set(ledger.numbers()) - used:
-        ledger.forget(ledger.read(number) or Entry("", [], None, {}, number=number))
+        with ledger.locked(number, f"job {number}"):
+            ledger.forget(ledger.read(number) or Entry("", [], None, {}, number=number))
     ledger.identity(renew)
     ledger.drop_report()
     free = (number for number in count() if number not in used)

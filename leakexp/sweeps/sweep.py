@@ -97,6 +97,11 @@ class _Sweep:
             print("\nInterrupted. The same command resumes the sweep.", file=sys.stderr)
             self._collect()
             raise
+        except OSError as error:  # as on a full disk
+            raise LeakexpError(
+                f"Cannot write in {self.ledger.folder}: {error.strerror}. "
+                "The same command resumes the sweep."
+            ) from None
         finally:
             self._close(report)
         if failed := [job for job in self.jobs if job.status != "finished"]:

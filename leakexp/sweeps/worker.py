@@ -1,11 +1,13 @@
 """One job of a sweep, in whichever process the launcher puts it."""
 
 import os
+import threading
 import time
 import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from functools import cache
 
 from hydra.core.hydra_config import HydraConfig
 
@@ -20,12 +22,17 @@ class Worker:
     """The function that Hydra's launchers call. It leaves its outcome in the ledger."""
 
     ledger: Ledger
-    numbers: tuple[int, ...]  # by Hydra's own count of the launched jobs
+    numbers: tuple[int, ...] = ()  # by Hydra's own count of the launched jobs
     threads: int | None = None
+    parent: int | None = None  # the process with which this one is to end
 
     def __call__(self, _config: object) -> None:
+        if self.parent not in (None, os.getpid()):
+            _end_with(self.parent)
         # The config comes from the ledger, so that a file edited meanwhile changes no job.
-        number = self.numbers[HydraConfig.get().job.num]
+        self.run(self.numbers[HydraConfig.get().job.num])
+
+    def run(self, number: int) -> None:
         with self.ledger.locked(number, f"job {number}"):
             entry = self.ledger.read(number)
             if entry is None or entry.is_over:
@@ -56,6 +63,19 @@ class Worker:
             metrics=done.record.metrics,
             curves=done.record.curves,
         )
+
+
+@cache
+def _end_with(parent: int) -> None:
+    """joblib's workers would compute on, and then idle, after the sweep has been killed."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.5)
+        os._exit(1)
+
+    if os.name == "posix":
+        threading.Thread(target=watch, daemon=True).start()
 
 
 @contextmanager

@@ -1,5 +1,6 @@
 import dataclasses
 import json
+import re
 import subprocess
 import sys
 
@@ -98,6 +99,8 @@ def test_help_imports_nothing_heavy(tmp_path):
     command = [sys.executable, "-X", "importtime", "-m", "leakexp", "--help"]
     done = subprocess.run(command, capture_output=True, text=True, cwd=tmp_path, check=True)
     assert "souza_modena" in done.stdout
+    for task in (ROOT / "conf/task").glob("*.yaml"):
+        assert re.search(rf"^  {task.stem} +[A-Z]", done.stdout, re.MULTILINE)
     imported = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
     assert not imported & {"numpy", "numba", "mlflow", "pandas", "matplotlib"}
     assert not list(tmp_path.iterdir())

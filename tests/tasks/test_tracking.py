@@ -1,6 +1,8 @@
 import socket
 from pathlib import Path
 
+from leakexp import build
+
 SMALL = "network=two_loop"
 
 
@@ -11,6 +13,7 @@ def test_a_sweep_gives_four_runs_in_mlflow(command, tmp_path):
     assert f"mlflow ui --workers 1 --backend-store-uri sqlite:///{tmp_path}/mlflow.db" in run.out
     client = MlflowClient(f"sqlite:///{tmp_path}/mlflow.db")
     runs = client.search_runs([client.get_experiment_by_name("leakexp").experiment_id])
+    runs = [run for run in runs if "mlflow.parentRunId" in run.data.tags]
     cells = {(run.data.params["noise"], run.data.params["demand_error"]): run for run in runs}
     assert sorted(cells) == [("0.0", "0.0"), ("0.0", "0.1"), ("0.02", "0.0"), ("0.02", "0.1")]
     exact = cells["0.0", "0.0"]
@@ -24,7 +27,18 @@ def test_a_sweep_gives_four_runs_in_mlflow(command, tmp_path):
     assert len(client.get_metric_history(exact.info.run_id, "best_misfit")) > 1
     logged = {item.path for item in client.list_artifacts(exact.info.run_id)}
     assert logged == {path.name for path in Path(exact.data.tags["folder"]).iterdir()}
-    assert {"result.json", "config.yaml", "map.png"} < logged
+    assert {"result.json", "config.yaml", "map.png", "report.html"} < logged
+
+
+def test_a_single_run_is_logged_under_its_own_models_name(command, tmp_path):
+    from mlflow import MlflowClient
+
+    (tmp_path / "mine.inp").write_text(build("network", "two_loop").load().text)
+    command("network.path=mine.inp", "task=simulate", tracked=True)
+    client = MlflowClient(f"sqlite:///{tmp_path}/mlflow.db")
+    (run,) = client.search_runs([client.get_experiment_by_name("leakexp").experiment_id])
+    assert run.info.run_name == "network.path=mine.inp task=simulate"
+    assert (run.info.status, run.data.params["network"]) == ("FINISHED", "mine")
 
 
 def test_the_result_survives_a_store_that_cannot_be_reached(command, monkeypatch):

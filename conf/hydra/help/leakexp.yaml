@@ -9,14 +9,21 @@ template: |
     leakexp                                          a trial on a synthetic town
     leakexp network=modena optimizer=pso             the same on Modena
     leakexp network.path=my.inp leak.node=J12        a leak of your choosing in your own model
-    leakexp -m noise=0,0.02 calibration_error=0,0.1  a sweep of four runs
+    leakexp -m noise=0,0.02 calibration_error=0,0.1  a sweep of four runs; repeat it to resume
+    leakexp -m seed=0,1,2,3 hydra/launcher=joblib    a sweep on all cores
+    leakexp experiments=souza_modena                 a published test
     leakexp optimizer=exhaustive --cfg job           show all settings, and run nothing
+
+  Tasks, chosen with task=NAME:
+
+  ${leakexp_tasks:}
 
   Groups and their choices:
 
   $APP_CONFIG_GROUPS
   experiments: ${leakexp_experiments:}
 
-  Settings, in m, s and L/s:
+  Every setting, with its default (units are m, s and L/s):
 
-  $CONFIG
+    leakexp --cfg job                                all of them
+    leakexp locator=migha --cfg job -p locator       those of one choice
