@@ -1,17 +1,19 @@
 """How often a diagnosis finds one leak, put in turn at 24 junctions of a 5 × 5 grid.
 
-python experiments/diagnose_grid.py [--ga]
+python experiments/diagnose_grid.py [--ga | --rivals]
 
 One model both makes and explains the data, with exact inflow and use, so the counts are upper
-bounds. With --ga the hourly rows use the genetic algorithm, which takes about an hour.
+bounds. With --ga the hourly rows use the genetic algorithm, and are slower. --rivals counts
+the causes that are named, with errors in the model and the loggers, and with one pipe shut.
 """
 
 import argparse
+from collections import Counter
 from itertools import product
 
 import numpy as np
 
-from leakexp.arrays import LITRE
+from leakexp.arrays import LITRE, random_stream
 from leakexp.hydraulics.leak_laws import OrificeLeak
 from leakexp.losses.diagnosis.calibration import Mode, Search
 from leakexp.losses.diagnosis.day import model_day
@@ -19,24 +21,25 @@ from leakexp.losses.diagnosis.example import grid_district, record_days
 from leakexp.losses.diagnosis.logs import tie_loggers
 from leakexp.losses.diagnosis.procedure import Options, diagnose
 from leakexp.losses.diagnosis.records import describe_pipes, leaking_links
+from leakexp.losses.diagnosis.rivals import likeliest
 from leakexp.measurements.cases import Case
 from leakexp.measurements.synthetic import InstrumentErrors, ModelErrors
 from leakexp.planning.sensors import named_sensors
 from leakexp.progress import progress
 
 LOGGERS = {"all 25": np.arange(25), "corners and centre": np.array([0, 4, 12, 20, 24])}
-MODES: tuple[Mode, ...] = ("hourly", "joint")
+MODES: tuple[tuple[Mode, float], ...] = (("hourly", 0.0), ("joint", 0.0), ("joint", 0.2))
 
 
-def cell(loggers: str, mode: Mode, search: Search, noise: float) -> str:
+def cell(loggers: str, mode: Mode, search: Search, offset: float, noise: float) -> str:
     network = grid_district()
     day, pipes = model_day(network).with_use(), describe_pipes(network, 0.5, density=200)
     sensors = named_sensors(network, LOGGERS[loggers], network.links(["inlet"]))
     errors = ModelErrors(), InstrumentErrors(noise=noise)
-    options = Options(mode, search, test_days=0, most_throttles=None)
+    options = Options(mode, search, offset=offset, test_days=0, most_throttles=None)
     counts = np.zeros(3)
     for node in progress(range(1, 25), f"{loggers}, {mode}, {noise} m"):
-        case = Case(str(node), np.array([node]), np.array([2 * LITRE / 50**0.5]))
+        case = leak_at(node)
         recording = record_days(day, case, sensors, OrificeLeak(), errors, seed=0, days=1)
         log = tie_loggers(network, [recording], [recording.times])
         found = diagnose(day, log, pipes, options)
@@ -46,16 +49,41 @@ def cell(loggers: str, mode: Mode, search: Search, noise: float) -> str:
     return "{:.0f} ({:.0f} in {:.0f})".format(*counts)
 
 
+def causes(shut: bool) -> Counter[str]:
+    network, random = grid_district(), random_stream(0, "shut")
+    day, pipes = model_day(network).with_use(), describe_pipes(network, 0.5, density=200)
+    sensors = named_sensors(network, LOGGERS["corners and centre"], network.links(["inlet"]))
+    errors = ModelErrors(demand=0.1, roughness=0.1), InstrumentErrors(noise=0.05, offset=0.2)
+    named = Counter[str]()
+    for node in progress(range(1, 25), "Rivals"):
+        link = int(random.integers(1, network.link_count))
+        truth = day.with_throttles({network.link_ids[link]: 1e7} if shut else {})
+        recording = record_days(truth, leak_at(node), sensors, OrificeLeak(), errors, 0, days=3)
+        log = tie_loggers(network, [recording], [recording.times])
+        best = likeliest(diagnose(day, log, pipes, Options()).explanations)
+        right = shut and any(link in (one.link, *one.alike) for one in best.throttles)
+        named[best.cause + " in that pipe" * right] += 1
+    return named
+
+
+def leak_at(node: int) -> Case:
+    return Case(str(node), np.array([node]), np.array([2 * LITRE / 50**0.5]))
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--ga", action="store_true")
-    genetic = parser.parse_args().ga
+    parser.add_argument("--rivals", action="store_true")
+    asked = parser.parse_args()
+    if asked.rivals:
+        print(f"No pipe shut: {dict(causes(False))}\nOne pipe shut: {dict(causes(True))}")
+        return
     print("Cases where the first pipe touches the leak (where class A does, in its mean size)")
-    print("Loggers | Mode | No noise | 0.05 m | 0.25 m")
-    for loggers, mode in product(LOGGERS, MODES):
-        search: Search = "ga" if genetic and mode == "hourly" else "least_squares"
-        cells = (cell(loggers, mode, search, noise) for noise in (0.0, 0.05, 0.25))
-        print(loggers, mode, *cells, sep=" | ", flush=True)
+    print("Loggers | Mode | prior.offset | No noise | 0.05 m | 0.25 m")
+    for loggers, (mode, offset) in product(LOGGERS, MODES):
+        search: Search = "ga" if asked.ga and mode == "hourly" else "least_squares"
+        cells = (cell(loggers, mode, search, offset, noise) for noise in (0.0, 0.05, 0.25))
+        print(loggers, mode, offset, *cells, sep=" | ", flush=True)
 
 
 if __name__ == "__main__":

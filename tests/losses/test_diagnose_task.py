@@ -11,7 +11,7 @@ import pytest
 from leakexp.errors import InputError, LeakexpWarning
 from leakexp.losses.diagnosis.day import DWELLING
 from leakexp.losses.diagnosis.example import grid_district
-from leakexp.losses.diagnosis.records import describe_pipes, read_billing
+from leakexp.losses.diagnosis.records import describe_pipes, read_billing, read_leaks_found
 from leakexp.measurements.files import FileFormat
 from tests.shared import shared_path
 
@@ -118,6 +118,14 @@ def test_billing_goes_to_a_named_or_the_nearest_junction(tmp_path):
     path.write_text("node,volume\nJ01,5\nJ99,5\n")
     with pytest.raises(InputError, match="line 3.*J99"):
         read_billing(path, GRID, FileFormat())
+
+
+@pytest.mark.parametrize(
+    "text", ["pipe\nP00-01\n", "Survey\n\nPipe,\nP00-01,\n", "pipe;day\nP00-01;3"]
+)
+def test_leaks_found_are_a_list_or_a_table(tmp_path, text):
+    (path := tmp_path / "found.csv").write_text(text)
+    assert np.flatnonzero(read_leaks_found(path, GRID, FileFormat())).tolist() == [1]
 
 
 def test_n1_by_material_and_an_assumed_density(tmp_path):

@@ -19,6 +19,7 @@ from leakexp.losses.diagnosis.day_file import day_text, read_day
 from leakexp.losses.diagnosis.logs import Log, source_links
 from leakexp.losses.diagnosis.metering import metered_zones
 from leakexp.losses.indicators import HOUR
+from leakexp.network.graph import unsupplied
 from leakexp.network.model import LinkKind, Status
 
 _TRACE = 1e-9  # m³/s: the kernel scales demands, so none may be zero
@@ -51,7 +52,7 @@ class District:
             else:
                 row[gauge.element + gauge.reads_flow * network.node_count] = 1.0
             if gauge.role == "pressure" and not self.simulation.supplied[gauge.element]:
-                raise InputError(f"data.sensors: closed links cut {gauge.id!r} off in the model.")
+                raise InputError(f"data.sensors: closed links cut {gauge.id!r} off in some hour.")
         used = np.flatnonzero(weights.any(axis=0))
         on_link = used >= network.node_count
         self._probes = Probes(used[~on_link], used[on_link] - network.node_count)
@@ -206,6 +207,13 @@ def _as_logged(day: Day, log: Log, means: Floats) -> Day:
             billed[:, place] += mean
         elif gauge.role == "link_flow" and network.kind[place] == LinkKind.PUMP:
             running, speed = mean > max(_IDLE_PUMP * mean.max(), 1e-5), setting[:, place]
+            for hour in np.flatnonzero(~running & (status[:, place] >= Status.OPEN)):
+                # A pump that is the only way in is merely idle.
+                is_open = status[hour] >= Status.OPEN
+                without = is_open & (np.arange(network.link_count) != place)
+                running[hour] = len(unsupplied(network, without)) > len(
+                    unsupplied(network, is_open)
+                )
             status[:, place] = np.where(running, Status.OPEN, Status.CLOSED)
             setting[:, place] = running * np.where(speed > 0, speed, speed.max() or 1.0)
     return replace(day, billed=billed, source_heads=heads, status=status, setting=setting)

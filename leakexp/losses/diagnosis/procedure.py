@@ -93,7 +93,7 @@ def diagnose(day: Day, log: Log, pipes: Pipes, options: Options) -> Diagnosis:
         day = day.with_night_use(night_hour, options.night_use)
         district = District(day, fitted_log, options.accuracy)
     if not district.leak_sites.size:
-        raise InputError(f"No junction of {day.network.name} is under pressure, so none can leak.")
+        raise InputError(f"No junction of {day.network.name} is under pressure all day.")
     held_out = None if test_log is None else District(day, test_log, options.accuracy)
     method = _method(district, pipes, night_hour, options)
 

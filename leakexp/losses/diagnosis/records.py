@@ -122,9 +122,11 @@ def describe_pipes(
 
 def read_leaks_found(path: str, network: Network, fmt: FileFormat) -> Mask:
     """The links that leaked: each ``pipe``, and those that touch each ``node``."""
-    heading, *ids = [line.strip(' \t"') for line in _lines(path) if line.strip(' \t"')] or [""]
-    if key_of(heading) in (*_LINK, *_NODE):  # a plain list, which is no table
-        on_links, nothing = key_of(heading) in _LINK, np.zeros(0, dtype=np.int64)
+    lines = [line.strip(' \t",;') for line in decode(read_bytes(path)).split("\n")]
+    headings = [row for row, line in enumerate(lines) if key_of(line) in (*_LINK, *_NODE)]
+    if headings:  # a plain list, which is no table
+        ids = [line for line in lines[headings[0] + 1 :] if line]
+        on_links, nothing = key_of(lines[headings[0]]) in _LINK, np.zeros(0, dtype=np.int64)
         found = (network.links if on_links else network.nodes)(ids, str(path))
         return leaking_links(network, *((found, nothing) if on_links else (nothing, found)))
     table = read_table(path, fmt, [(*_LINK, *_NODE)])
@@ -133,10 +135,6 @@ def read_leaks_found(path: str, network: Network, fmt: FileFormat) -> Mask:
         for column, find in ((table.find(_LINK), network.links), (table.find(_NODE), network.nodes))
     )
     return leaking_links(network, links, nodes)
-
-
-def _lines(path: str) -> list[str]:
-    return decode(read_bytes(path)).split("\n")
 
 
 def leaking_links(network: Network, links: Indices, nodes: Indices) -> Mask:
