@@ -36,6 +36,7 @@ class District:
     inflow: Floats  # imports less exports and the tanks' gain
     logged_use: Floats
     pressure: Floats | None
+    pressure_loggers: tuple[str, ...]
 
 
 def screened(log: Log) -> tuple[Log, list[str]]:
@@ -117,7 +118,8 @@ def district_hours(boundary: Boundary, loggers: Mapping[str, Log], days: int) ->
         # A gap in a high logger must not look like a fall in pressure.
         levels = np.nanmean(pressures[alive], axis=(1, 2), keepdims=True)
         pressure = levels.mean() + known_mean(pressures[alive] - levels, axis=0)
-    return District(boundary.name, inflow, means(boundary.customers).sum(axis=0), pressure)
+    used = tuple(name for name in boundary.pressures if name not in dead)
+    return District(boundary.name, inflow, means(boundary.customers).sum(axis=0), pressure, used)
 
 
 def known_mean(values: Floats, axis: int) -> Floats:

@@ -8,7 +8,7 @@ import numpy as np
 from leakexp.arrays import LITRE, Floats
 from leakexp.errors import InputError, warn
 from leakexp.losses.balance import WaterBalance
-from leakexp.losses.district import Boundary, District, district_hours, known_mean, screened
+from leakexp.losses.district import District, district_hours, known_mean, screened
 from leakexp.losses.indicators import DAY, billed_flow
 from leakexp.losses.night_flow import Nights, leakage_indicators, minimum_night_flow
 from leakexp.losses.night_settings import NightSettings
@@ -63,7 +63,7 @@ def study_nights(
         raise faults[0]
     for fault in faults:
         warn(f"{fault} It is left out.")
-    _warn_of_assumptions(settings, boundaries[0], studies[0])
+    _warn_of_assumptions(settings, studies[0])
     flags = {name: found for name, (_, found) in checked.items() if found}
     return NightStudy(studies, loggers, flags, logs.first_day)
 
@@ -135,7 +135,7 @@ def _check_balance(balance: WaterBalance) -> None:
         )
 
 
-def _warn_of_assumptions(settings: NightSettings, boundary: Boundary, study: DistrictStudy) -> None:
+def _warn_of_assumptions(settings: NightSettings, study: DistrictStudy) -> None:
     if study.real_loss is None:
         warn("Real loss and the balance need task.connections or task.night_use.")
         return
@@ -143,9 +143,9 @@ def _warn_of_assumptions(settings: NightSettings, boundary: Boundary, study: Dis
         warn(f"{settings.connection_count:.0f} connections are assumed, from their density.")
     if study.district.pressure is None:
         warn("With no pressure logged, leakage is taken as constant: a night-day factor of 24 h.")
-    elif len(boundary.pressures) < _FEWEST_PRESSURES:
+    elif (count := len(study.district.pressure_loggers)) < _FEWEST_PRESSURES:
         warn(
-            f"The district's pressure is the mean of {len(boundary.pressures)} of the 5 or more "
+            f"The district's pressure is the mean of {count} of the 5 or more "
             "loggers advised. They should stand where pressure is average."
         )
 

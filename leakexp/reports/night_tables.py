@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from leakexp.arrays import LITRE
+from leakexp.errors import listing
 from leakexp.losses.hourly import hourly_summary
 from leakexp.losses.night_study import DistrictStudy, NightStudy
 from leakexp.measurements.files import write_table
@@ -119,6 +120,8 @@ def study_lines(study: NightStudy) -> list[str]:
 def _district_lines(study: NightStudy, found: DistrictStudy) -> Iterator[str]:
     figures = found.figures
     yield f"District   {found.district.name}: {figures['nights']:.0f} nights"
+    if loggers := found.district.pressure_loggers:
+        yield f"Pressure   from {listing(loggers)}"
     templates = (
         "Night flow {night_flow_lps:.2f} L/s on average, lately {latest_night_flow_lps:.2f}; "
         "usually lowest from {night_hour:.0f} h",

@@ -139,6 +139,12 @@ def test_a_head_is_a_pressure_only_with_its_elevation(tmp_path):
         real_loss(*files, pressures=["P"])
 
 
+def test_a_level_in_metres_is_not_averaged_with_the_pressures(tmp_path):
+    record().assign(**{"Tank level (m)": 3.0}).to_csv(tmp_path / "log.csv")
+    found, doubts = study(tmp_path / "log.csv")
+    assert found.districts[0].district.pressure_loggers == ("P",) and "task.tanks" in doubts
+
+
 def test_zeros_stuck_readings_and_gaps_are_flagged_and_do_not_move_the_result(tmp_path):
     table = record()
     table["high (m)"], table["low (m)"], table["dead (m)"] = (

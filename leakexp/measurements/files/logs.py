@@ -100,7 +100,7 @@ def read_logs(
             units = [entry.unit, *(() if _lettered(heading, series.names) else stated)]
             units = list(filter(None, units))
             kind = channels.kinds.get(name) or entry.kind
-            kind = kind or ("" if listed else _kind_of(units, channels.usual_kind))
+            kind = kind or ("" if listed else _kind_of(name, units, channels.usual_kind))
             if not (kind and known.any()):
                 cause = "No readings" if kind else "Not known as a flow, a pressure or a level"
                 doubts[f"{cause}, so left out: {{}}."][name] = None
@@ -154,11 +154,14 @@ def _lettered(heading: str, headings: tuple[str, ...]) -> bool:
     return heading[-1] not in "mM" or sum(other[:-1] == heading[:-1] for other in headings) > 1
 
 
-def _kind_of(units: list[str], usual: str) -> str:
+def _kind_of(name: str, units: list[str], usual: str) -> str:
     """Nothing for a column in a unit such as °C."""
     dimensions = [unit.dimension for unit in map(find_unit, units) if unit]
     if not dimensions:
         return "" if any(re.search(r"[°%]|^m?V$", unit) for unit in units) else usual
+    # Metres alone do not tell a pressure from a head or a tank's level.
+    if dimensions[0] == "length" and (word := re.search("head|level|tank", name.casefold())):
+        return "head" if word[0] == "head" else "level"
     return {"flow": "flow", "time": ""}.get(dimensions[0], "pressure")
 
 
