@@ -22,7 +22,7 @@ from leakexp.hydraulics.stepping import derivative_weights
 from leakexp.hydraulics.wave_grid import WaveGrid
 from leakexp.hydraulics.workspace import new_state, share_out
 from leakexp.network.editing import with_links, with_stubs
-from leakexp.network.model import Network, Status
+from leakexp.network.model import LinkKind, Network, Status
 
 
 class ElasticSimulation(Simulation):
@@ -93,13 +93,16 @@ class ElasticSimulation(Simulation):
     def _starts(self, scenarios: Scenarios) -> waves.Starts:
         whole, pipes = self._whole.network, self._elastic
         scenarios = self._on_links(scenarios, np.arange(whole.link_count))
-        steady = solve_batch(self._whole, scenarios, Probes(np.arange(whole.node_count), pipes))
+        everything = Probes(np.arange(whole.node_count), np.arange(whole.link_count))
+        steady = solve_batch(self._whole, scenarios, everything)
         steady.flows[~np.isnan(steady.failed_at)] = np.nan
         factor = scenarios.roughness_factor
         factor = np.ones((len(scenarios), 1)) if factor is None else factor
         friction = friction_parameter(whole, whole.roughness * factor)[:, pipes]
         heads = (steady.heads[:, 0, nodes[pipes]] for nodes in (whole.start, whole.end))
-        return waves.Starts(*map(in_lanes, (friction, steady.flows[:, 0], *heads)))
+        flows, devices = steady.flows[:, 0], self._rigid[self._lumped.devices]
+        shut = 1.0 * (flows[:, devices] == 0) * (whole.kind[devices] == LinkKind.CHECK_VALVE)
+        return waves.Starts(*map(in_lanes, (friction, flows[:, pipes], *heads, shut)))
 
     def _march(self, scenarios: Scenarios, probes: Probes) -> tuple[Traces, waves.WaveRecord]:
         lumped, conduits = self._lumped, self._conduits

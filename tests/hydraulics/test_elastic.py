@@ -12,6 +12,8 @@ from leakexp.network.reading import parse_network
 from tests.models import model, random_text
 from tests.shared import shared_network
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*roughness:leakexp.LeakexpWarning")
+
 SHUT_AT_ONCE = Schedule((Manoeuvre("V", "opening", (1.0, 1.001), (1, 0)),), GateValve())
 
 
@@ -76,24 +78,31 @@ def test_flat_with_no_manoeuvre_whatever_the_elements_and_errors(seed):
 
 def test_tends_to_the_rigid_result_as_the_wave_speed_grows():
     network, times = build("network", "two_loop").load(), np.arange(0, 60, 0.5)
+    # A corner would ring with the same height at any wave speed, so the movements are smooth.
+    knots = np.linspace(2, 42, 401)
+    course = np.sin(np.pi / 80 * (knots - 2)) ** 2
     moves = (
-        Manoeuvre("3", "k", (2.25, 42.25), (0, 100)),
-        Manoeuvre("5", "flow", (5.25, 30.25), (0, 0.01)),
+        Manoeuvre("3", "k", tuple(knots), tuple(100 * course)),
+        Manoeuvre("5", "flow", tuple(knots), tuple(0.01 * course)),
     )
     run = {"times": times, "schedule": Schedule(moves), "leaks": {"6": 2.0}, "time_step": 0.02}
     rigid = leakexp.simulate(network, solver=RigidSolver(), **run).heads
     gaps = [
         abs(leakexp.simulate(network, solver=ElasticSolver(speed), **run).heads - rigid).mean()
-        for speed in (1e3, 1e4, 1e5)
+        for speed in (1e3, 3e3, 1e4)
     ]
     assert gaps[0] > 4 * gaps[1] > 16 * gaps[2]
     assert gaps[2] < 0.005
 
 
 def test_very_short_pipes_cost_neither_steps_nor_accuracy():
-    sections = {"reservoirs": "A 200\nB 190", "valves": "V J K 500 TCV 200"}
     pipes = "1 A M 600 500 1e4\nS M N 0.01 500 1e4\n3 N J 630 500 1e4\n2 K B 0.1 500 1e4"
-    pieces = model(junctions="J 0 0\nK 0 0\nM 0 0\nN 0 0", pipes=pipes, **sections)
+    pieces = model(
+        junctions="J 0 0\nK 0 0\nM 0 0\nN 0 0",
+        reservoirs="A 200\nB 190",
+        pipes=pipes,
+        valves="V J K 500 TCV 200",
+    )
     operation = Operation(np.arange(0, 10, 0.5), SHUT_AT_ONCE)
     cut, whole = (ElasticSolver(step=0.01).prepare(n, operation) for n in (pieces, smooth_pipe()))
     heads = [one.run(Scenarios.sound(), Probes(np.array([0]))).heads for one in (cut, whole)]

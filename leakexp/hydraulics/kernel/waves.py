@@ -11,10 +11,21 @@ from leakexp.arrays import Floats, Indices
 from leakexp.hydraulics.kernel.boundaries import load_block, load_step
 from leakexp.hydraulics.kernel.compiler import entry_point, stage, take_next
 from leakexp.hydraulics.kernel.head_loss import pipe_loss
-from leakexp.hydraulics.kernel.lanes import WIDTH, add, every, load, maximum, minimum, spread, store
+from leakexp.hydraulics.kernel.lanes import (
+    WIDTH,
+    add,
+    every,
+    load,
+    maximum,
+    minimum,
+    spread,
+    store,
+    where,
+)
 from leakexp.hydraulics.kernel.layout import Batch, Links, Model, Positions, Record, State
 from leakexp.hydraulics.kernel.march import note_failures, record_step
 from leakexp.hydraulics.kernel.newton import solve
+from leakexp.hydraulics.kernel.statuses import CLOSED
 
 _STILL = 1e-7  # m³/s added to each flow's size, so that laminar friction survives at rest
 
@@ -35,6 +46,7 @@ class Starts(NamedTuple):
     flow: Floats
     start_head: Floats
     end_head: Floats
+    shut: Floats  # (blocks, devices, lanes): 1 for a check valve that is closed
 
 
 class Waves(NamedTuple):
@@ -64,6 +76,14 @@ def _fill(conduits: Conduits, starts: Starts, waves: Waves, block: int) -> None:
         for point in range(first, last + 1):
             store(waves.flow, point, flow)
             store(waves.head, point, head - fall * (point - first))
+
+
+@stage
+def _shut_check_valves(starts: Starts, state: State, block: int) -> None:
+    """Left to close by itself, one could keep a trickle that is enough to raise a ripple."""
+    for device in range(state.status.shape[0]):
+        shut = load(starts.shut[block], device) > 0.0
+        store(state.status, device, where(shut, CLOSED, load(state.status, device)))
 
 
 @stage
@@ -181,7 +201,9 @@ def march_waves(
         failed = spread(False)
         for step in range(steps.slot.shape[0]):
             load_step(model, state, batch, block, step)
-            if step > 0 and steps.snapshot[step] != steps.snapshot[step - 1]:
+            if step == 0:
+                _shut_check_valves(starts, state, block)
+            elif steps.snapshot[step] != steps.snapshot[step - 1]:
                 _follow_snapshot(conduits, waves, steps.snapshot[step])
             _advance(conduits, starts.friction[block], waves, state)
             failed |= ~solve(model, state, steps.derivative[step, 0], failed)
