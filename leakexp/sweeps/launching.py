@@ -7,6 +7,7 @@ import traceback
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 from hydra.core.plugins import Plugins
@@ -15,7 +16,7 @@ from omegaconf import OmegaConf
 from leakexp.errors import LeakexpError
 from leakexp.runner import reason_for
 from leakexp.sweeps.ledger import Entry, Ledger
-from leakexp.sweeps.worker import Worker
+from leakexp.sweeps.worker import Worker, end_with
 
 _DIED = "The job's process died. It may have run out of memory or of time."
 
@@ -90,11 +91,21 @@ class Launcher:
             from joblib import cpu_count
 
             config.hydra.launcher.n_jobs = processes
-            worker = replace(worker, threads=max(cpu_count() // processes, 1), parent=os.getpid())
+            worker = replace(worker, threads=max(cpu_count() // processes, 1))
+            _tie_workers_to_this_process()
         launcher = Plugins.instance().instantiate_launcher(self.context, worker, config)
         for returned in launcher.launch([job.overrides for job in jobs], initial_job_idx=0):
             if isinstance(fault := returned._return_value, Exception):  # as on a full disk
                 raise LeakexpError(f"A job's state cannot be kept. {reason_for(fault)}")
+
+
+def _tie_workers_to_this_process() -> None:
+    """From their start, since one that never gets a job would otherwise outlive a killed sweep."""
+    from joblib import register_parallel_backend
+    from joblib.parallel import LokyBackend
+
+    tied = partial(LokyBackend, initializer=end_with, initargs=(os.getpid(),))
+    register_parallel_backend("loky", tied)
 
 
 def _submitted(error: Exception) -> list[Any]:

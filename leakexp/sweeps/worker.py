@@ -7,7 +7,6 @@ import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from functools import cache
 
 from hydra.core.hydra_config import HydraConfig
 
@@ -24,11 +23,8 @@ class Worker:
     ledger: Ledger
     numbers: tuple[int, ...] = ()  # by Hydra's own count of the launched jobs
     threads: int | None = None
-    parent: int | None = None  # the process with which this one is to end
 
     def __call__(self, _config: object) -> None:
-        if self.parent not in (None, os.getpid()):
-            _end_with(self.parent)
         # The config comes from the ledger, so that a file edited meanwhile changes no job.
         self.run(self.numbers[HydraConfig.get().job.num])
 
@@ -65,8 +61,7 @@ class Worker:
         )
 
 
-@cache
-def _end_with(parent: int) -> None:
+def end_with(parent: int) -> None:
     """joblib's workers would compute on, and then idle, after the sweep has been killed."""
 
     def watch() -> None:

@@ -125,5 +125,5 @@ def test_large_networks_get_the_same_responses_from_sensitivities(solver, monkey
     # The first takes its maximum over time after the sum over leaks, so it falls somewhat short.
     for linear, exact, tolerance in zip(figures(), simulated, (0.15, 0.01, 0.01), strict=True):
         assert not np.array_equal(linear, exact)
-        assert linear.argmax() == exact.argmax()
+        assert exact.flat[linear.argmax()] > 0.99 * exact.max()  # the best two are 0.2 % apart
         np.testing.assert_allclose(linear, exact, rtol=tolerance, atol=1e-3 * exact.max())
