@@ -3,6 +3,8 @@
 import os
 import re
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from importlib.metadata import entry_points
 from typing import Any
 
@@ -29,7 +31,7 @@ def _task_lines() -> str:
     """Each task with the first words of its config file, which says what it is for."""
     lines = []
     for path in sorted((ROOT / "conf" / "task").glob("*.yaml")):
-        purpose = re.search(r"^# (\w[^.:\n]*)", path.read_text("utf-8"), re.MULTILINE)
+        purpose = re.search(r"^# (\w.*?)(?:[.:](?: |$)|$)", path.read_text("utf-8"), re.MULTILINE)
         lines.append(f"  {path.stem:<11}{purpose[1] if purpose else ''}")
     return "\n".join(lines)
 
@@ -46,33 +48,40 @@ def _offer_plugins() -> None:
             ConfigStore.instance().store(name, node, kind, provider=cls.__module__)
 
 
-def _single_run(config: DictConfig) -> None:
-    from leakexp.runner import run
-
-    hydra_config = HydraConfig.get()
-    if hydra_config.mode == RunMode.MULTIRUN:
-        raise InputError("hydra/sweeper: only the basic one can be used.")
-    warn_of_hidden_files(hydra_config.runtime.config_sources)
-    settings: Any = OmegaConf.to_container(config, resolve=True, throw_on_missing=True)
-    run(settings, run_name(hydra_config.overrides.task))
-
-
-def main() -> None:
-    sweep = bool({"-m", "--multirun"} & set(sys.argv))
-    words = [as_typed(word, sweep) for word in sys.argv[1:] if word not in ("-m", "--multirun")]
-    sys.argv[1:] = ["--multirun"] * sweep + words  # Hydra wants it before the overrides
-    os.environ["HYDRA_FULL_ERROR"] = "1"  # so that errors reach the handlers below
-    for stream in (sys.stdout, sys.stderr):
-        if hasattr(stream, "reconfigure"):
-            stream.reconfigure(errors="backslashreplace")
-    register_resolvers()
-    _offer_plugins()
-    take_over_sweeps()
+@contextmanager
+def _short_messages() -> Iterator[None]:
     try:
-        hydra.main(str(ROOT / "conf"), "config", version_base="1.3")(_single_run)()
+        yield
     except LeakexpError as error:
         sys.exit(f"error: {error}")
     except CONFIG_ERRORS as error:
         sys.exit(f"error: {plain(error)}")
     except KeyboardInterrupt:
         sys.exit(130)
+
+
+def _single_run(config: DictConfig) -> None:
+    from leakexp.runner import run
+
+    with _short_messages():  # or Hydra would put a line of its own before ours
+        hydra_config = HydraConfig.get()
+        if hydra_config.mode == RunMode.MULTIRUN:
+            raise InputError("hydra/sweeper: only the basic one can be used.")
+        warn_of_hidden_files(hydra_config.runtime.config_sources)
+        settings: Any = OmegaConf.to_container(config, resolve=True, throw_on_missing=True)
+        run(settings, run_name(hydra_config.overrides.task))
+
+
+def main() -> None:
+    sweep = bool({"-m", "--multirun"} & set(sys.argv))
+    words = [as_typed(word, sweep) for word in sys.argv[1:] if word not in ("-m", "--multirun")]
+    sys.argv[1:] = ["--multirun"] * sweep + words  # Hydra wants it before the overrides
+    os.environ["HYDRA_FULL_ERROR"] = "1"  # so that errors reach _short_messages
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    register_resolvers()
+    _offer_plugins()
+    take_over_sweeps()
+    with _short_messages():
+        hydra.main(str(ROOT / "conf"), "config", version_base="1.3")(_single_run)()
