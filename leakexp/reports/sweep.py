@@ -2,7 +2,7 @@
 
 import csv
 import json
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -12,7 +12,7 @@ from leakexp.files import whole_file
 from leakexp.measurements.files.writing import csv_cell
 from leakexp.progress import progress
 from leakexp.reports.cases import located_cases, one_solver
-from leakexp.reports.groups import Group, grouped, is_number, settings_of, telling_keys, text
+from leakexp.reports.groups import Group, grouped, is_number, order, settings_of, telling_keys, text
 from leakexp.reports.intervals import Estimate, cases_of, estimates, figures_of
 from leakexp.reports.markup import PAGE, Table, metric, picture, render, words
 from leakexp.reports.stored import StoredRun, UnusableRun, open_run
@@ -29,13 +29,15 @@ class Comparison:
 
     def __init__(self, folders: Sequence[Path], pool: Sequence[str] = ("seed",)) -> None:
         self.left_out: list[str] = []
+        self.swept: dict[str, str] = {}
         self.runs = self._open(folders)
         known = {key for run in self.runs for key in [*run.config, *settings_of(run)]}
         for key in pool:
             if known and key != "seed" and key not in known:
                 raise InputError(f"task.pool: {key} is not a setting.{suggestion(key, known)}")
         self.pool = pool
-        self.rows: list[Row] = [(group, estimates(group)) for group in grouped(self.runs, pool)]
+        groups = _in_order(grouped(self.runs, pool), list(self.swept))
+        self.rows: list[Row] = [(group, estimates(group)) for group in groups]
         self.keys = list(self.rows[0][0].settings) if self.rows else []
         names = [name for _, figures in self.rows for name in figures]
         self.names = list(dict.fromkeys([name for name in _LEADING if name in names] + names))
@@ -50,6 +52,8 @@ class Comparison:
             except UnusableRun as error:
                 self.left_out.append(str(error))
                 continue
+            typed = _typed(run.folder)
+            run, self.swept = _with_presets(run, typed), self.swept | typed
             # Counting one run twice would narrow the intervals for nothing.
             same = json.dumps(settings_of(run), sort_keys=True, default=str)
             if same in runs:
@@ -136,8 +140,10 @@ class Comparison:
 
     def _table(self) -> Table:
         groups = [group for group, _ in self.rows]
-        columns = [(key, [short(group.settings[key]) for group in groups]) for key in self.keys]
-        columns.append(("Runs", [str(len(group.runs)) for group in groups]))
+        settings = [(key, [short(group.settings[key]) for group in groups]) for key in self.keys]
+        columns = [column for column in settings if column[0] in self.telling_keys]
+        if len(self.runs) > len(groups):
+            columns.append(("Runs", [str(len(group.runs)) for group in groups]))
         columns.append(("Cases", [str(len(cases_of(group)) or "") for group in groups]))
         if len(set(marks := [_one_solver(group) for group in groups])) > 1 or "some" in marks:
             columns.append(("One solver", marks))
@@ -145,6 +151,8 @@ class Comparison:
             columns.append(
                 (words(name), [with_interval(name, found.get(name)) for _, found in self.rows])
             )
+        # Settings that only follow the others go last, to keep the scores in sight.
+        columns += [column for column in settings if column[0] not in self.telling_keys]
         columns = [(name, cells) for name, cells in columns if any(cells)]
         rows = zip(*(cells for _, cells in columns), strict=True)
         return Table([name for name, _ in columns], [list(row) for row in rows])
@@ -179,6 +187,40 @@ def _condensed(run: StoredRun) -> StoredRun:
         raise UnusableRun(f"The cases in {run.folder / 'result.json'} are damaged.") from None
     kept = {key: run.result[key] for key in _KEPT if key in run.result}
     return replace(run, result=kept | {"figures": figures})
+
+
+def _typed(folder: Path) -> dict[str, str]:
+    """What a sweep's job was told for each setting that varies; nothing for a single run."""
+    try:
+        entry = json.loads((folder.parent / ".sweep" / f"{folder.name}.json").read_bytes())
+        return dict(entry["varied"])
+    except (OSError, KeyError, TypeError, ValueError):
+        return {}
+
+
+def _with_presets(run: StoredRun, typed: Mapping[str, str]) -> StoredRun:
+    """So that ``optimizer=pso_published`` is listed as that, and not as its nine settings."""
+    named = {
+        kind: run.config[kind] | {"name": choice}
+        for kind, choice in typed.items()
+        # The solver keeps its own name, which is compared with the truth's.
+        if isinstance(run.config.get(kind), dict) and kind != "solver" and choice != "default"
+    }
+    return replace(run, config=run.config | named)
+
+
+def _in_order(groups: list[Group], swept: list[str]) -> list[Group]:
+    """Swept settings lead, as they were typed, so that figures are labelled by them."""
+    ordered = [
+        replace(
+            group,
+            settings={
+                k: group.settings[k] for k in (*swept, *group.settings) if k in group.settings
+            },
+        )
+        for group in groups
+    ]
+    return sorted(ordered, key=lambda group: tuple(map(order, group.settings.values())))
 
 
 def _one_solver(group: Group) -> str:

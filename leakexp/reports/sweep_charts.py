@@ -18,6 +18,7 @@ _MOST_PANELS, _MOST_CELLS = 12, 20
 _COLOURS = (BLUE, RED, GREEN, ORANGE, "#CC79A7", "#56B4E9", "#333333")
 _DASHES = ("-", "--", "-.", ":")
 _MOST_CURVES = 14
+_USUAL_AXES = ("noise", "calibration_error")
 
 
 def draw_charts(folder: Path, rows: list[Row]) -> tuple[list[Path], list[str]]:
@@ -28,9 +29,10 @@ def draw_charts(folder: Path, rows: list[Row]) -> tuple[list[Path], list[str]]:
     levels = {key: _levels(groups, key) for key in keys}
     numeric = [key for key in keys if all(map(is_number, levels[key]))]
     coarse = [key for key in numeric if len(levels[key]) <= _MOST_CELLS]
+    coarse.sort(key=lambda key: (key not in _USUAL_AXES, is_method(key), -len(levels[key])))
     drawn, notes = [], list[str]()
     if names and len(coarse) >= 2:
-        _draw_heat_map(heat_map, rows, names, keys, coarse[:2], notes)
+        _draw_heat_map(heat_map, rows, names, keys, sorted(coarse[:2], key=keys.index), notes)
         drawn.append(heat_map)
     elif names and keys:
         across = max(numeric or keys, key=lambda key: len(levels[key]))
@@ -44,10 +46,11 @@ def draw_charts(folder: Path, rows: list[Row]) -> tuple[list[Path], list[str]]:
 
 def headline_metrics(rows: list[Row]) -> list[str]:
     names = list(dict.fromkeys(name for _, figures in rows for name in figures))
-    if "mean_distance_m" in names:
-        return ["exact_rate", "mean_distance_m"]
     names = [name for name in names if not name.startswith("seconds")]
     moving = [n for n in names if len({f[n].value for _, f in rows if n in f}) > 1]
+    if "mean_distance_m" in names:
+        usual = ["exact_rate", "mean_distance_m"]
+        return usual if set(usual) & set(moving) else [*moving[:1], *usual][:2]
     return (moving or names)[:2]
 
 
@@ -100,7 +103,7 @@ def _draw_heat_map(
                 colours = "Blues" if name.endswith("_rate") else "Oranges"
                 axes.imshow(shades, cmap=colours, vmin=-0.08, vmax=1, origin="lower", aspect="auto")
                 for (y, x), value in np.ndenumerate(cells):
-                    label = "none" if np.isnan(value) else metric(name, float(value))
+                    label = "no result" if np.isnan(value) else metric(name, float(value))
                     colour = "white" if shades[y, x] > 0.6 else "black"
                     axes.text(x, y, label, ha="center", va="center", color=colour)
                 axes.set_xticks(range(len(across)), map(text, across))

@@ -17,6 +17,7 @@ from leakexp.sweeps.table import main_metrics
 from leakexp.tracking import RunRecord, Tracker, mlflow_key
 
 _NAME_COLUMN = "attributes.`Run Name`"
+_LONGEST_NAME = 52  # letters
 
 
 class Family:
@@ -97,11 +98,18 @@ class Family:
         By itself the UI folds the children away, and shows no parameter and no metric. It lists
         them flat when they are sorted by anything but time.
         """
-        columns = [f"params.`{mlflow_key(key)}`" for key in jobs[0].varied]
-        columns += [f"metrics.`{mlflow_key(key)}`" for key in main_metrics(jobs)]
+        settings = {
+            f"params.`{mlflow_key(key)}`": max(len(key), *(len(job.varied[key]) for job in jobs))
+            for key in jobs[0].varied
+        }
+        metrics = {f"metrics.`{mlflow_key(key)}`": len(key) for key in main_metrics(jobs)}
         longest = max(len(job.name) for job in jobs)
-        widths = {_NAME_COLUMN: min(110 + 7 * longest, 480)}
-        widths |= {column: max(7 * len(column) - 20, 90) for column in columns}
+        # A long name and its many settings would push every score out of sight, so two go first.
+        crowded = longest > _LONGEST_NAME
+        letters = dict(list(metrics.items())[: 2 * crowded]) | settings | metrics
+        columns = list(letters)
+        widths = {_NAME_COLUMN: 150 if crowded else 110 + 7 * longest}
+        widths |= {column: min(45 + 7 * count, 300) for column, count in letters.items()}
         state = {
             "searchFilter": f"tags.sweep = '{self.identity}'",
             "orderByKey": "metrics.`job`",

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import chain, product
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +23,40 @@ class Cell:
     overrides: Sequence[str]
     config: Mapping[str, Any] | None = None
     fault: str | None = None
+
+
+def combinations(
+    params: Mapping[str, str], arguments: Sequence[str], loader: Any = None
+) -> list[list[str]]:
+    """The overrides of each job: a file's lists and tables, crossed with the command line's."""
+    parser = OverridesParser.create(loader)
+
+    def crossed(words: Sequence[str]) -> list[list[str]]:
+        return BasicSweeper.split_arguments(parser.parse_overrides(list(words)), None)[0]
+
+    jobs = []
+    for typed in crossed(arguments):
+        given = {word.partition("=")[0]: word for word in typed}
+        choices = [_rows(keys.split(), text, given) for keys, text in params.items()]
+        for rows in product(*choices):
+            jobs += crossed([*chain(*rows), *typed])
+    return jobs
+
+
+def _rows(keys: list[str], text: str, given: Mapping[str, str]) -> list[list[str]]:
+    """Several keys head a table, of which ``given`` picks the rows that agree with it, if any."""
+    lines = [line.split() for line in text.splitlines() if line.strip()] if keys[1:] else [[text]]
+    rows = []
+    for values in lines:
+        if len(values) != len(keys):
+            raise InputError(
+                f"hydra.sweeper.params: the row '{' '.join(values)}' needs a value, or -, for "
+                f"each of {', '.join(keys)}."
+            )
+        pairs = (pair for pair in zip(keys, values, strict=True) if pair[1] != "-")
+        rows.append({key: as_typed(f"{key}={value}", sweep=True) for key, value in pairs})
+    picked = [row for row in rows if all(row.get(k) == given[k] for k in keys if k in given)]
+    return [list(row.values()) for row in picked or rows]
 
 
 def take_over_sweeps() -> None:
@@ -64,10 +99,7 @@ class GridSweeper(BasicSweeper):
         assert self.config is not None
         assert self.hydra_context is not None
         loader = self.hydra_context.config_loader
-        words = [as_typed(f"{key}={value}", sweep=True) for key, value in params.items()]
-        parsed = OverridesParser.create(loader).parse_overrides([*words, *arguments])
-        combinations = self.split_arguments(parsed, None)[0]
-        for overrides in progress(combinations, "Checking"):
+        for overrides in progress(combinations(params, arguments, loader), "Checking"):
             try:
                 config = loader.load_sweep_config(self.config, overrides)
                 own = config.hydra.sweeper.get("params") or {}

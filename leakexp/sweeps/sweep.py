@@ -143,11 +143,11 @@ class _Sweep:
 
     def _report(self) -> list[Path]:
         folder = self.ledger.folder
-        runs = [self.ledger.job_folder(job.number) for job in self.jobs if job.status == "finished"]
+        runs = [self.ledger.job_folder(job.number) for job in self.jobs]  # it names failed ones
         written: list[Path] = []
         try:
             with tempfile.TemporaryDirectory(dir=self.ledger.home) as draft:
-                if runs:
+                if any(job.status == "finished" for job in self.jobs):
                     sweep_report.write_sweep_report(runs, Path(draft))
                 for path in sorted(Path(draft).iterdir()):
                     written.append(path.replace(folder / path.name))

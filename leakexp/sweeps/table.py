@@ -10,9 +10,20 @@ _MOST_ROWS = 60
 
 
 def main_metrics(jobs: Sequence[Entry]) -> list[str]:
-    names = dict.fromkeys(name for job in jobs for name in job.metrics if name != "seconds")
-    chosen = [name for name in _FIRST if name in names] or list(names)[:_MOST_METRICS]
-    return [*chosen, "seconds"]
+    """The usual scores, unless they are the same in every job while other metrics differ."""
+    values: dict[str, set[float]] = {}
+    for job in jobs:
+        for name, value in job.metrics.items():
+            if not name.startswith("seconds"):
+                values.setdefault(name, set()).add(value)
+    usual = [name for name in _FIRST if name in values]
+    moving = [name for name, seen in values.items() if len(seen) > 1]
+    if set(usual) & set(moving):
+        return [*usual, "seconds"]
+    return [
+        *(dict.fromkeys([*moving[:_MOST_METRICS], *usual]) or list(values)[:_MOST_METRICS]),
+        "seconds",
+    ]
 
 
 def table_lines(jobs: Sequence[Entry]) -> list[str]:

@@ -50,6 +50,7 @@ def test_failed_jobs_are_marked_and_only_they_are_tried_again(sweep, store):
     assert metric("s", "square") == {"2": 9}
     assert [path.name for path in Path("s/0").iterdir()] == ["failure.txt"]
     assert "leak_probe.py" in Path("s/1/failure.txt").read_text()
+    assert "task.number=1 failed. It did not converge." in Path("s/report.html").read_text("utf-8")
     _, [(parent, children)] = families()
     assert [run.info.status for run in (parent, *children)] == ["FAILED"] * 3 + ["FINISHED"]
     reasons = [run.data.tags.get("failure") for run in children]
@@ -211,3 +212,19 @@ def test_experiment_files_hold_their_own_grids(sweep):
     ]:
         assert sweep(f"--config-dir mine {words} out={out}")[0] == 0
         assert list(metric(out, "square").values()) == squares
+
+
+def test_a_table_of_presets_is_reported_under_their_names(sweep):
+    Path("mine/experiments").mkdir(parents=True)
+    Path("mine/experiments/pairs.yaml").write_text(
+        "# @package _global_\ndefaults: [{override /task: probe}]\n"
+        "hydra: {mode: MULTIRUN, sweeper: {params: "
+        '{task.number optimizer: "1 pso_published\\n2 -"}}}'
+    )
+    assert sweep("--config-dir mine experiments=pairs out=s")[0] == 0
+    rows = [line.split(",")[:3] for line in Path("s/table.csv").read_text().splitlines()]
+    assert rows == [
+        ["task.number", "optimizer", "runs"],
+        ["1", "pso_published", "1"],
+        ["2", "pso", "1"],
+    ]
