@@ -31,31 +31,33 @@ LOGGERS = {"all 25": np.arange(25), "corners and centre": np.array([0, 4, 12, 20
 MODES: tuple[tuple[Mode, float], ...] = (("hourly", 0.0), ("joint", 0.0), ("joint", 0.2))
 
 
-def cell(loggers: str, mode: Mode, search: Search, offset: float, noise: float) -> str:
+def cell(
+    loggers: str, mode: Mode, search: Search, offset: float, noise: float, nodes: range
+) -> str:
     network = grid_district()
     day, pipes = model_day(network).with_use(), describe_pipes(network, 0.5, density=200)
     sensors = named_sensors(network, LOGGERS[loggers], network.links(["inlet"]))
     errors = ModelErrors(), InstrumentErrors(noise=noise)
     options = Options(mode, search, offset=offset, test_days=0, most_throttles=None)
     counts = np.zeros(3)
-    for node in progress(range(1, 25), f"{loggers}, {mode}, {noise} m"):
+    for node in progress(nodes, f"{loggers}, {mode}, {noise} m"):
         case = leak_at(node)
         recording = record_days(day, case, sensors, OrificeLeak(), errors, seed=0, days=1)
         log = tie_loggers(network, [recording], [recording.times])
         found = diagnose(day, log, pipes, options)
         touching = leaking_links(network, case.nodes[:0], case.nodes)[pipes.links]
         in_a = found.classes == "A"
-        counts += touching[found.sheet.order[0]], (touching & in_a).any(), in_a.sum() / 24
+        counts += touching[found.sheet.order[0]], (touching & in_a).any(), in_a.sum() / len(nodes)
     return "{:.0f} ({:.0f} in {:.0f})".format(*counts)
 
 
-def causes(shut: bool) -> Counter[str]:
+def causes(shut: bool, nodes: range) -> Counter[str]:
     network, random = grid_district(), random_stream(0, "shut")
     day, pipes = model_day(network).with_use(), describe_pipes(network, 0.5, density=200)
     sensors = named_sensors(network, LOGGERS["corners and centre"], network.links(["inlet"]))
     errors = ModelErrors(demand=0.1, roughness=0.1), InstrumentErrors(noise=0.05, offset=0.2)
     named = Counter[str]()
-    for node in progress(range(1, 25), "Rivals"):
+    for node in progress(nodes, "Rivals"):
         link = int(random.integers(1, network.link_count))
         truth = day.with_throttles({network.link_ids[link]: 1e7} if shut else {})
         recording = record_days(truth, leak_at(node), sensors, OrificeLeak(), errors, 0, days=3)
@@ -74,15 +76,18 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--ga", action="store_true")
     parser.add_argument("--rivals", action="store_true")
+    parser.add_argument("--quick", action="store_true", help="one leak and one row only")
     asked = parser.parse_args()
+    nodes = range(1, 2 if asked.quick else 25)
     if asked.rivals:
-        print(f"No pipe shut: {dict(causes(False))}\nOne pipe shut: {dict(causes(True))}")
+        print(f"No pipe shut: {dict(causes(False, nodes))}")
+        print(f"One pipe shut: {dict(causes(True, nodes))}")
         return
     print("Cases where the first pipe touches the leak (where class A does, in its mean size)")
     print("Loggers | Mode | prior.offset | No noise | 0.05 m | 0.25 m")
-    for loggers, (mode, offset) in product(LOGGERS, MODES):
+    for loggers, (mode, offset) in list(product(LOGGERS, MODES))[-1 if asked.quick else 0 :]:
         search: Search = "ga" if asked.ga and mode == "hourly" else "least_squares"
-        cells = (cell(loggers, mode, search, offset, noise) for noise in (0.0, 0.05, 0.25))
+        cells = (cell(loggers, mode, search, offset, noise, nodes) for noise in (0.0, 0.05, 0.25))
         print(loggers, mode, offset, *cells, sep=" | ", flush=True)
 
 
