@@ -69,6 +69,8 @@ planning:
   max_pressure: 100.0  # m; null for no limit
   coefficient: 0.33  # L/s per m^0.5 of the leak that valves and loggers are chosen for
   coverage_threshold: 1.0  # m by which a leak must move a logger to count as covered
+  noise: 0.01  # m, the standard deviation of a pressure reading that a design allows for
+  flow_noise: 0.1  # L/s, the same for a flow
 
 prior:  # how wrong a locator takes the model to be
   demand: 0.1  # half-width, as a share of each demand

@@ -137,11 +137,14 @@ class Linearisation:
             if self.packed.model.steps.slot[step] >= 0:
                 yield heads
 
-    def backward(self, probes: Probes, windows: sparse.csr_array) -> Iterator[Influence]:
+    def backward(
+        self, probes: Probes, windows: sparse.csr_array, shares: Floats | None = None
+    ) -> Iterator[Influence]:
         """The adjoint sweep. Output ``w·len(probes) + p`` is probe p, weighted over window w.
 
-        ``windows`` is (windows, recorded times). The cost grows with the outputs, not with the
-        parameters, and a steady step touches only the windows that hold it.
+        ``windows`` is (windows, recorded times), and ``shares`` (recorded times, probes) weighs
+        each probe further. The cost grows with the outputs, not with the parameters, and a steady
+        step touches only the windows that hold it.
         """
         network, sources, count = self.network, self.packed.sources, len(probes)
         by_time = sparse.csc_array(windows)
@@ -162,10 +165,11 @@ class Linearisation:
             on_heads[sources], on_flows = carried[0][: len(sources)], carried[0][len(sources) :]
             order = np.argsort(live)
             columns = order[np.searchsorted(live, now, sorter=order)][:, None] * count
-            on_heads[probes.nodes, columns + np.arange(len(probes.nodes))] += weights[:, None]
-            on_flows[probes.links, columns + np.arange(len(probes.nodes), count)] += weights[
-                :, None
-            ]
+            columns = columns + np.arange(count)
+            weights = weights[:, None] * (np.ones(count) if shares is None else shares[slot])
+            heads = len(probes.nodes)
+            on_heads[probes.nodes, columns[:, :heads]] += weights[:, :heads]
+            on_flows[probes.links, columns[:, heads:]] += weights[:, heads:]
             conductances = self._link_matrix(instant.forward, instant.backward)
             adjoint = self._solve(instant, on_heads + conductances.T @ on_flows, transposed=True)
             hindrance = self.incidence @ adjoint - on_flows

@@ -38,7 +38,7 @@ def rigid_steps(operation: Operation) -> Floats:
     if operation.time_step is not None:
         counts = np.ceil(np.diff(marks) / operation.time_step - 1e-6).clip(1).astype(int)
         return np.interp(np.arange(counts.sum() + 1), np.append(0, counts.cumsum()), marks)
-    fine = (ramps[:, 1] - ramps[:, 0]) / _STEPS_PER_RAMP
+    fine = np.minimum(movement_lengths(ramps) / _STEPS_PER_RAMP, np.diff(ramps)[:, 0] / 4)
     steps = [begin]
     for mark in marks[1:]:
         while steps[-1] < mark:
@@ -47,6 +47,12 @@ def rigid_steps(operation: Operation) -> Floats:
             pieces = np.ceil((mark - now) / allowed.min(initial=_LONGEST_STEP) - 1e-6)
             steps.append(mark if pieces <= 1 else now + (mark - now) / pieces)
     return np.array(steps)
+
+
+def movement_lengths(ramps: Floats) -> Floats:
+    """For each ramp, the length of the unbroken chain of ramps that it belongs to."""
+    chain = np.cumsum(ramps[:, 0] != np.append(np.nan, ramps[:-1, 1])) - 1
+    return np.bincount(chain, np.diff(ramps)[:, 0])[chain]
 
 
 def _nearest(ordered: Floats, values: Floats) -> Floats:

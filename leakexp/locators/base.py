@@ -29,6 +29,8 @@ from leakexp.registry import NonNegative, Share, schema
 T = TypeVar("T")
 
 USUAL_NOISE, USUAL_FLOW_NOISE = 0.01, 1e-4  # for sensors whose accuracy is not stated
+UNIFORM = 3**-0.5  # the standard deviation of a uniform error of half-width 1
+_DAY = 86400.0
 
 
 @schema
@@ -101,6 +103,13 @@ class Context:
     def random(self) -> np.random.Generator:
         return random_stream(self.seed, "search")
 
+    def model_time(self, measurements: Measurements) -> float:
+        """The model's own time at second 0. Timestamps meet the model at the same time of day."""
+        if measurements.origin is None:
+            return self.start_time
+        start = self.start_time - self.network.clock_start
+        return start + _DAY * (start + measurements.times[0] < 0)
+
     def model(self, measurements: Measurements) -> "ForwardModel":
         """The simulation of a recording; recordings that were made the same way share it."""
         heads, demands = logged_boundaries(self.network, measurements)
@@ -108,7 +117,8 @@ class Context:
         series = (*heads.values(), *demands.values(), *running.values())
         logged = tuple(values.tobytes() for _, values in series)
         sensors = tuple(replace(sensor, sigma=None) for sensor in measurements.sensors)
-        key = sensors, measurements.times.tobytes(), measurements.schedule, logged
+        start = self.model_time(measurements)
+        key = sensors, measurements.times.tobytes(), measurements.schedule, logged, start
         if key not in self._models:
             while len(self._models) > 3:
                 del self._models[next(iter(self._models))]
@@ -116,7 +126,7 @@ class Context:
                 measurements.times,
                 measurements.schedule,
                 self.demand_factor,
-                self.start_time,
+                start,
                 self.time_step,
                 heads,
                 demands,

@@ -14,6 +14,7 @@ from leakexp.hydraulics.simulation import Simulation, Solver
 from leakexp.hydraulics.solvers import RigidSolver, SteadySolver, has_inertia, quick_counterpart
 from leakexp.hydraulics.stepping import check_step_count, rigid_steps
 from leakexp.hydraulics.valve_laws import LinearValve, ValveLaw
+from leakexp.locators.base import Prior
 from leakexp.measurements.model import Sensor
 from leakexp.network.layout import positions
 from leakexp.network.model import Network
@@ -26,12 +27,14 @@ _MOST_PLANNING_TIMES = 200
 
 @schema
 class Planning:
-    """Pressure limits in m, and the orifice (L/s per m^0.5) that a plan is made for."""
+    """Pressure limits in m; the orifice (L/s per m^0.5) and noise (m, L/s) that a plan is for."""
 
     min_pressure: Number | None = 10.0
     max_pressure: Positive | None = 100.0
     coefficient: Positive = 0.33
     coverage_threshold: Positive = 1.0
+    noise: Positive = 0.01
+    flow_noise: Positive = 0.1
 
     def __post_init__(self) -> None:
         if (self.min_pressure or 0) >= (self.max_pressure or np.inf):
@@ -50,6 +53,8 @@ class Brief:
     sampling_interval: float | None = None
     time_step: float | None = None
     seed: int = 0
+    prior: Prior = field(default_factory=Prior)
+    installed: tuple[Sensor, ...] = ()  # sensors whose places are settled
 
     @property
     def coefficient(self) -> float:
@@ -104,17 +109,16 @@ class Brief:
             )
         return asked or min(5, max(len(self.sites) // 2, 1))
 
-    def clusters(self, count: int) -> list[Indices]:
-        """The sites in compact groups, by k-means on their positions."""
+    def clusters(self, count: int, among: Indices | None = None) -> list[Indices]:
+        """The sites, or some junctions, in compact groups: k-means on their positions."""
         from sklearn.cluster import KMeans
 
-        stream = random_stream(self.seed, "clusters")
+        sites, stream = self.sites if among is None else among, random_stream(self.seed, "clusters")
         # A millimetre's scatter parts junctions that are drawn on one spot.
-        points = positions(self.network)[self.sites] + stream.normal(0, 1e-3, (len(self.sites), 2))
-        labels = KMeans(count, n_init=10, random_state=int(stream.integers(2**31))).fit_predict(
-            points
-        )
-        return sorted((self.sites[labels == label] for label in range(count)), key=min)
+        points = positions(self.network)[sites] + stream.normal(0, 1e-3, (len(sites), 2))
+        starts, seed = 10 if count < 40 else 1, int(stream.integers(2**31))
+        labels = KMeans(count, n_init=starts, random_state=seed).fit_predict(points)
+        return sorted((sites[labels == label] for label in range(count)), key=min)
 
 
 class SensorPlanner(Protocol):

@@ -10,10 +10,19 @@ from leakexp.errors import warn
 from leakexp.hydraulics.operation import Probes, Scenarios
 from leakexp.hydraulics.schedule import Schedule
 from leakexp.hydraulics.simulation import Simulation
-from leakexp.planning.brief import Brief
+from leakexp.planning.brief import Brief, Planning
 
 SLACK = 1.0  # m that a junction may move further if it is outside the limits even at rest
-_HALVINGS = 10
+
+
+def band(planning: Planning, resting: Floats) -> tuple[Floats, Floats]:
+    """The lowest and highest pressures allowed at junctions that have these at rest."""
+    lowest, highest = planning.min_pressure, planning.max_pressure
+    lowest, highest = -np.inf if lowest is None else lowest, highest or np.inf
+    return (
+        np.where(resting < lowest, resting - SLACK, lowest),
+        np.where(resting > highest, resting + SLACK, highest),
+    )
 
 
 class PressureLimits:
@@ -27,14 +36,6 @@ class PressureLimits:
         rows = period.index(brief.start_time + self.simulation.operation.times)
         self.resting = period.head[:, self.junctions][rows] - self.elevation
 
-    def band(self, resting: Floats) -> tuple[Floats, Floats]:
-        lowest, highest = self.planning.min_pressure, self.planning.max_pressure
-        lowest, highest = -np.inf if lowest is None else lowest, highest or np.inf
-        return (
-            np.where(resting < lowest, resting - SLACK, lowest),
-            np.where(resting > highest, resting + SLACK, highest),
-        )
-
     def breaches(self, pressures: Floats) -> Floats:
         """Metres outside the band, negative inside it, for (scenarios, times, junctions).
 
@@ -43,7 +44,7 @@ class PressureLimits:
         resting = (
             self.resting + np.minimum(pressures[:, :1] - self.resting[0], 0.0) * self.starts_at_rest
         )
-        floor, ceiling = self.band(resting)
+        floor, ceiling = band(self.planning, resting)
         return np.maximum(floor - pressures, pressures - ceiling)
 
     @property
@@ -61,12 +62,14 @@ class PressureLimits:
         return self.kept(replace(Scenarios.sound(len(schedules)), schedules=tuple(schedules)))
 
 
-def largest_safe(safe: Callable[[Floats], Mask], least: float, most: Floats) -> Floats:
+def largest_safe(
+    safe: Callable[[Floats], Mask], least: float | Floats, most: Floats, halvings: int = 10
+) -> Floats:
     """For several searches at once, the largest safe value by bisection; zero where none is."""
     fine = safe(most)
     low, high = np.full(len(most), least), most
     found = np.where(fine, most, 0.0)
-    for _ in range(0 if fine.all() else _HALVINGS):
+    for _ in range(0 if fine.all() else halvings):
         middle = np.sqrt(low * high)
         kept = safe(middle)
         found = np.where(kept, np.maximum(found, middle), found)

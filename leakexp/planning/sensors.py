@@ -1,5 +1,6 @@
 """Where the pressure loggers and flow meters go."""
 
+from dataclasses import replace
 from typing import Literal
 
 import numpy as np
@@ -21,7 +22,7 @@ def inlets(network: Network) -> Indices:
 
 @schema
 class Loggers:
-    """``meters`` are links, or ``inlets``; by default the throttled valves, or else the inlets."""
+    """``meters`` are links, or ``inlets``; by default a lone throttled valve, else the inlets."""
 
     count: Count | None = None
     meters: tuple[Id, ...] | Literal["inlets"] | None = None
@@ -30,6 +31,11 @@ class Loggers:
         self.metered_links(brief.network, Schedule())
         return brief.logger_count(self.count)
 
+    def known(self, brief: Brief) -> tuple[Sensor, ...]:
+        """The sensors whose places do not depend on the manoeuvre."""
+        links = self.metered_links(brief.network, Schedule())
+        return named_sensors(brief.network, links[:0], links)
+
     def choose(self, brief: Brief, schedule: Schedule) -> Indices:
         raise NotImplementedError
 
@@ -37,7 +43,7 @@ class Loggers:
         if isinstance(self.meters, tuple):
             return network.links(dict.fromkeys(self.meters), "sensors.meters")
         valves = schedule.elements(network)[0]
-        return valves if self.meters is None and valves.size else inlets(network)
+        return valves if self.meters is None and valves.size == 1 else inlets(network)
 
     def place(self, brief: Brief, schedule: Schedule) -> tuple[Sensor, ...]:
         network = brief.network
@@ -46,10 +52,13 @@ class Loggers:
         )
 
 
-def named_sensors(network: Network, nodes: Indices, links: Indices) -> tuple[Sensor, ...]:
+def named_sensors(
+    network: Network, nodes: Indices, links: Indices, taken: tuple[Sensor, ...] = ()
+) -> tuple[Sensor, ...]:
     loggers = (Sensor(f"P{network.node_ids[n]}", "pressure", network.node_ids[n]) for n in nodes)
     meters = (Sensor(f"Q{network.link_ids[k]}", "flow", network.link_ids[k]) for k in links)
-    return (*loggers, *meters)
+    names = {sensor.id for sensor in taken}
+    return tuple(replace(s, id=f"{s.id} new") if s.id in names else s for s in (*loggers, *meters))
 
 
 @schema
@@ -99,6 +108,9 @@ class GivenLoggers(Loggers):
             raise InputError(f"sensors.count is {self.count}, but sensors.nodes names {found}.")
         self.metered_links(brief.network, Schedule())
         return min(found, len(brief.sites))
+
+    def known(self, brief: Brief) -> tuple[Sensor, ...]:
+        return self.place(brief, Schedule())
 
     def choose(self, brief: Brief, schedule: Schedule) -> Indices:
         if self.nodes == "all":

@@ -1,12 +1,14 @@
 """One run's parts, and the steps that several tasks share."""
 
-from dataclasses import dataclass, field
-from functools import cached_property
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any, Protocol
 
 import numpy as np
 
+from leakexp.arrays import Floats
+from leakexp.cache import cached
 from leakexp.hydraulics.leak_laws import LeakLaw
 from leakexp.hydraulics.operation import Operation
 from leakexp.hydraulics.schedule import Schedule
@@ -21,7 +23,10 @@ from leakexp.network.catalogue import NetworkSource
 from leakexp.network.model import Network
 from leakexp.optimizers.objective import Optimizer
 from leakexp.planning.brief import Brief, ManoeuvrePlanner, SensorPlanner
+from leakexp.planning.designed import DesignedLoggers, DesignedManoeuvre, probes_of
 from leakexp.planning.limits import warn_of_breach
+from leakexp.planning.sensors import Loggers
+from leakexp.planning.waves import warn_if_too_quick
 from leakexp.registry import build, name_of
 from leakexp.tasks.leaks import leak_cases
 from leakexp.tasks.settings import Settings
@@ -81,6 +86,8 @@ class Job:
             settings.sampling_interval,
             settings.time_step,
             settings.seed,
+            settings.prior,
+            self.installed_sensors or (),
         )
 
     @cached_property
@@ -131,23 +138,39 @@ class Job:
             sensor.position(self.network)
         return sensors
 
+    @property
+    def _planner(self) -> SensorPlanner | None:
+        """A file of sensors replaces every planner but the one that can add to it."""
+        adds = isinstance(self.sensors, DesignedLoggers)
+        return self.sensors if adds or self.installed_sensors is None else None
+
     def schedule(self) -> Schedule:
         """The file in ``data.manoeuvres`` if there is one, else what ``manoeuvre`` plans."""
-        data, installed = self.settings.data, self.installed_sensors
-        if installed is None:
-            loggers = self.sensors.logger_count(self.brief)
+        data, brief, planner = self.settings.data, self.brief, self._planner
+        if planner is None:
+            loggers = len(probes_of(self.network, brief.installed).nodes)
+            loggers = int(np.clip(loggers, 1, len(brief.sites)))
         else:
-            loggers = int(
-                np.clip(sum(not s.reads_flow for s in installed), 1, len(self.brief.sites))
-            )
-        if data.manoeuvres is None:
-            return self.manoeuvre.plan(self.brief, loggers)
-        schedule = read_schedule(data.manoeuvres, self.valve_law, data)
-        warn_of_breach(self.brief, schedule)
-        return schedule
+            loggers = planner.logger_count(brief)
+        if data.manoeuvres is not None:
+            schedule = read_schedule(data.manoeuvres, self.valve_law, data)
+            warn_of_breach(brief, schedule)
+            return schedule
+        if isinstance(planner, Loggers) and isinstance(self.manoeuvre, DesignedManoeuvre):
+            brief = replace(brief, installed=planner.known(brief))
+        inputs = self.manoeuvre, brief, loggers
+        return cached("manoeuvre", inputs, partial(self.manoeuvre.plan, brief, loggers))
 
     def placed_sensors(self, schedule: Schedule) -> tuple[Sensor, ...]:
-        return self.installed_sensors or self.sensors.place(self.brief, schedule)
+        if (planner := self._planner) is None:
+            return self.brief.installed
+        inputs = planner, self.brief, schedule
+        return cached("loggers", inputs, partial(planner.place, self.brief, schedule))
+
+    def check_speed(self, schedule: Schedule, sensors: tuple[Sensor, ...], times: Floats) -> None:
+        loggers = probes_of(self.network, sensors).nodes
+        inputs = self.brief, self.settings.elastic, schedule, loggers, times
+        cached("waves", inputs, partial(warn_if_too_quick, *inputs))
 
     def cases(self) -> list[Case]:
         return leak_cases(self.settings.leak, self.brief, self.truth_leak_law)

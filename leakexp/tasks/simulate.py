@@ -47,6 +47,8 @@ class Simulate:
 
         logged = self.logger_files and truth.simulation.leak_sites.size > 0
         sensors = job.placed_sensors(schedule) if logged else ()
+        if job.truth_solver == job.solver:
+            job.check_speed(schedule, sensors, truth.simulation.operation.times)
         recordings = truth.record(cases, sensors, settings.truth.baseline) if logged else ()
         for (measured, _), place in zip(recordings, folders, strict=False):
             write_readings(place / "readings.csv", measured)

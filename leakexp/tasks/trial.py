@@ -1,7 +1,9 @@
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 
 from leakexp.arrays import Floats
+from leakexp.cache import cached
 from leakexp.errors import InputError
 from leakexp.locators.scoring import score
 from leakexp.measurements.model import Measurements
@@ -25,6 +27,7 @@ class Trial:
         cases = job.cases()
         schedule = job.schedule()
         sensors = job.placed_sensors(schedule)
+        job.check_speed(schedule, sensors, job.brief.times(schedule))
         truth = job.truth(job.brief.operation(schedule))
         true_flows: list[Floats] = []
 
@@ -40,7 +43,8 @@ class Trial:
         set_up, metrics = set_up_entries(schedule, sensors), {}
         set_up["truth_solver"] = name_of(job.truth_solver)
         if set_up["sensors"]:
-            felt = coverage(job.brief, schedule, network.nodes(set_up["sensors"]))
+            inputs = job.brief, schedule, network.nodes(set_up["sensors"])
+            felt = cached("coverage", inputs, partial(coverage, *inputs))
             metrics = {"covered_junctions": float(felt.covered.sum())}
             set_up["areas"] = {
                 logger: [network.node_ids[site] for site in felt.sites[felt.area == number]]

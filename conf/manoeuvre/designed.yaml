@@ -1,0 +1,9 @@
+# Shut or throttle valves and open hydrants, in the order that best tells leaks apart.
+# `duration` is the time available; by default 5400 s.
+name: designed
+valves: null  # links whose valve may be used, or `any`; with neither list, both are `any`
+hydrants: null  # junctions whose hydrant may be used, or `any`
+hydrant_flow: 10.0  # L/s, the most that a hydrant may draw
+at_once: 3  # the most valves and hydrants that are away from rest together
+ramp: 120.0  # s for each movement
+hold: 180.0  # the least s between movements, in which the crew reaches the next site

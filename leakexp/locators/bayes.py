@@ -1,0 +1,34 @@
+"""Locating a leak when the model is known to be wrong."""
+
+from typing import Annotated
+
+from pydantic import Field
+
+from leakexp.arrays import LITRE
+from leakexp.locators.base import Context, Location
+from leakexp.measurements.model import Measurements
+from leakexp.registry import Count, Positive, Share, component
+
+
+@component("locator", "bayes")
+class BayesLocator:
+    """A probability for each junction, with the model's and the instruments' errors as unknowns.
+
+    Choose it for measured data. ``prior.*`` says how wrong the model may be; noise and restless
+    demand are estimated from the readings. ``typical_flow`` (L/s) centres a broad prior on the
+    leak's size, and ``on_pipes`` is the prior probability that it lies between junctions. It
+    finds up to ``max_leaks``, adding one only when that makes the readings 100 times as likely.
+    """
+
+    typical_flow: Positive = 2.0
+    on_pipes: Share = 0.5
+    max_leaks: Annotated[Count, Field(le=3)] = 3
+
+    def locate(self, context: Context, measurements: Measurements) -> Location:
+        from leakexp.locators.bayesian.answer import answer
+        from leakexp.locators.bayesian.inference import Inference
+
+        flow = self.typical_flow * LITRE
+        inference = Inference(context, measurements, flow, self.on_pipes, self.max_leaks)
+        inference.settle()
+        return answer(inference, measurements)

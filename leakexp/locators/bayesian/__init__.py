@@ -1,0 +1,1 @@
+"""The parts of `locator=bayes`. Designed plans use them to foresee what it will find."""

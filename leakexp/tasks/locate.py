@@ -1,0 +1,46 @@
+from collections.abc import Iterator
+from pathlib import Path
+
+from leakexp.errors import InputError
+from leakexp.locators.screening import Flag, screened
+from leakexp.measurements.files import read_measurements
+from leakexp.measurements.model import Measurements
+from leakexp.registry import component
+from leakexp.reports.entries import set_up_entries
+from leakexp.tasks.answers import FIGURES, Answers
+from leakexp.tasks.job import Job, Outcome
+
+
+@component("task", "locate")
+class Locate:
+    """Locate a leak from the loggers' files. ``screen`` leaves out readings that are faulty."""
+
+    screen: bool = True
+    outputs = FIGURES
+
+    def run(self, job: Job, folder: Path) -> Outcome:
+        data = job.settings.data
+        if data.readings is None or data.sensors is None:
+            raise InputError(
+                "task=locate needs data.readings and data.sensors; task=simulate writes examples."
+            )
+        if job.settings.leak.is_named:
+            raise InputError("task=locate finds the leak in the readings, so takes no leak.node.")
+        sensors = job.installed_sensors or ()
+        recorded = read_measurements(
+            data.readings, data.sensors, data.manoeuvres, data.baseline, job.valve_law, data
+        )
+        job.check_speed(recorded[0].schedule, sensors, recorded[0].times)
+        flags: list[list[Flag]] = []
+
+        def recordings() -> Iterator[Measurements]:
+            for measured in recorded:
+                cleaned, found = screened(job.context, measured) if self.screen else (measured, [])
+                flags.append(found)
+                yield cleaned
+
+        answers = Answers(job, recordings(), [measured.name for measured in recorded])
+        for entry, found in zip(answers.entries, flags, strict=True):
+            later = [flag for flag in entry.get("flagged_sensors", []) if flag not in found]
+            entry["flagged_sensors"] = found + later
+        return answers.report(folder, set_up_entries(recorded[0].schedule, sensors), {})
