@@ -5,7 +5,10 @@ from typing import Annotated
 from pydantic import Field
 
 from leakexp.arrays import LITRE
+from leakexp.errors import InputError
+from leakexp.hydraulics.solvers import ElasticSolver
 from leakexp.locators.base import Context, Location
+from leakexp.locators.pairing import without_optimizer
 from leakexp.measurements.model import Measurements
 from leakexp.registry import Count, Positive, Share, component
 
@@ -28,6 +31,12 @@ class BayesLocator:
         from leakexp.locators.bayesian.answer import answer
         from leakexp.locators.bayesian.inference import Inference
 
+        without_optimizer(self, context)
+        if isinstance(context.solver, ElasticSolver):
+            raise InputError(
+                "locator=bayes needs sensitivities, so use solver=rigid or solver=steady. "
+                "truth.solver=elastic makes a trial's data with waves."
+            )
         flow = self.typical_flow * LITRE
         inference = Inference(context, measurements, flow, self.on_pipes, self.max_leaks)
         inference.settle()

@@ -58,7 +58,8 @@ class DesignedManoeuvre:
                 f"duration is {time:g} s, but one movement and its undoing take "
                 f"{2 * self.ramp + 3 * self.hold:g} s. Allow more, or shorten manoeuvre.hold."
             )
-        hold = (time - moves * self.ramp) // (moves + 1)  # what is left over lengthens the holds
+        # What is left over lengthens the holds, by whole half minutes.
+        hold = self.hold + ((time - moves * self.ramp) / (moves + 1) - self.hold) // 30 * 30
         sites = self._valves(brief), self._hydrants(brief)
         if not sum(map(len, sites)):
             raise InputError("manoeuvre=designed needs at least one valve or hydrant.")

@@ -1,5 +1,6 @@
-"""Whether pressure waves, which the quick solvers leave out, would matter in a test."""
+"""The pressure waves of a test, which the quick solvers leave out."""
 
+import sys
 import warnings
 from dataclasses import replace
 
@@ -9,14 +10,15 @@ from leakexp.arrays import Floats, Indices
 from leakexp.errors import LeakexpError, LeakexpWarning, warn
 from leakexp.hydraulics.operation import Probes, Scenarios
 from leakexp.hydraulics.schedule import Schedule
-from leakexp.hydraulics.solvers import ElasticSolver, quick_counterpart
+from leakexp.hydraulics.solvers import ElasticSolver, SteadySolver, quick_counterpart
 from leakexp.hydraulics.stepping import movement_lengths
 from leakexp.planning.brief import Brief
+from leakexp.planning.limits import band
 from leakexp.registry import name_of
 
 _MOST_LINK_STEPS = 1.5e7  # a second or two
 _TRIAL_LEAKS = 15
-_TOO_MUCH = 0.5  # of what a leak changes, both as root mean squares
+_LASTING, _VIOLENT = 1 / 3, 5.0  # times a typical leak's effect: on average, and at the worst
 _LEAST_GAP = 0.02  # m
 
 
@@ -35,12 +37,13 @@ def warn_if_too_quick(
     except LeakexpError as error:
         warn(f"Whether the manoeuvre is slow enough could not be checked. {error}")
         return
-    typical = np.nanmedian(np.sqrt(np.mean(effects**2, axis=(1, 2))))
-    if gaps.max() > _LEAST_GAP and np.sqrt(np.mean(gaps**2)) > _TOO_MUCH * typical:
+    usual, largest = (np.nanmedian(over(effects, axis=(1, 2))) for over in (np.mean, np.max))
+    lasting, violent = gaps.mean() > _LASTING * usual, gaps.max() > _VIOLENT * largest
+    if gaps.max() > _LEAST_GAP and (lasting or violent):
         warn(
             f"The manoeuvre is too quick for the {name_of(brief.solver)} model: pressure waves "
             f"move the loggers by up to {gaps.max():.2f} m, and a typical leak by "
-            f"{np.nanmedian(np.abs(effects).max(axis=(1, 2))):.2f} m. For a real test, move more "
+            f"{largest:.2f} m. For a real test, move more "
             "slowly and hold for longer, as manoeuvre=designed does."
         )
 
@@ -66,4 +69,32 @@ def _gaps(
     heads = quick.run(
         Scenarios.leaks(np.append(sites[0], sites), sizes), probes, strict=False
     ).heads
-    return np.abs(waves - heads[0]), heads[1:] - heads[0]
+    return np.abs(waves - heads[0]), np.abs(heads[1:] - heads[0])
+
+
+def envelope(brief: Brief, elastic: ElasticSolver, schedule: Schedule) -> tuple[Floats, Floats]:
+    """Each junction's lowest and highest pressure at any instant. Warns of a broken limit."""
+    network, operation = brief.network, brief.operation(schedule)
+    still = SteadySolver().prepare(network, brief.operation(Schedule(), operation.times))
+    usual = (still.period.head - network.elevation)[:, : network.junction_count]
+    if not schedule.ramps.size:
+        return usual.min(axis=0), usual.max(axis=0)
+    work = len(elastic.grid(network, operation).steps) * network.link_count
+    if work > 5 * _MOST_LINK_STEPS:
+        print("Simulating the test's pressure waves, which can take minutes.", file=sys.stderr)
+    lowest, highest = elastic.prepare(network, operation).envelope()
+    floor, ceiling = (
+        band(brief.planning, usual.min(axis=0))[0],
+        band(brief.planning, usual.max(axis=0))[1],
+    )
+    for setting, reached, excess in (
+        ("min_pressure", lowest, floor - lowest),
+        ("max_pressure", highest, highest - ceiling),
+    ):
+        worst = np.where(still.supplied, excess, -np.inf).argmax()
+        if excess[worst] > 0:
+            warn(
+                f"With pressure waves, junction {network.node_ids[worst]} reaches "
+                f"{reached[worst]:.1f} m, beyond planning.{setting}. Lengthen manoeuvre.ramp."
+            )
+    return lowest, highest

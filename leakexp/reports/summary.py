@@ -4,7 +4,8 @@ from collections.abc import Sequence
 from typing import Any
 
 from leakexp.errors import listing
-from leakexp.locators.scoring import LIKELY
+from leakexp.locators.scoring import LIKELY, SURE
+from leakexp.planning.design.controls import SHUT
 
 _CASES_SHOWN = 10
 _SCORES = {
@@ -20,7 +21,9 @@ _SCORES = {
 def set_up_lines(result: dict[str, Any]) -> list[str]:
     moves = []
     for move in result["manoeuvres"]:
-        if "k" in move:
+        if max(move.get("k", [0])) >= SHUT:
+            moves.append(f"link {move['link']} shut")
+        elif "k" in move:
             moves.append(f"link {move['link']} to K = {max(move['k']):.4g}")
         elif "opening" in move:
             moves.append(f"link {move['link']} to {min(move['opening']):.1%} open")
@@ -54,8 +57,9 @@ def _found(case: dict[str, Any]) -> str:
         return found
     chance = f"probability {min(max(case['leak_probability'], 0.01), 0.99):.2f}"
     if case["leak_probability"] > LIKELY:
-        return f"{found} (a leak, with {chance})"
-    return f"no sign of a leak ({chance}; if any, {found})"
+        return f"{found} (a {'' if case['leak_probability'] > SURE else 'possible '}leak: {chance})"
+    clear = "clear " if case["leak_probability"] > 1 - SURE else ""
+    return f"no {clear}sign of a leak ({chance}; if any, {found})"
 
 
 def _case_line(case: dict[str, Any]) -> str:

@@ -18,7 +18,7 @@ from leakexp.planning.brief import Brief
 from leakexp.planning.limits import band, largest_safe
 
 SHUT = 1e9  # a K that lets nothing measurable through
-_LADDER = 4.0 ** np.arange(-1, 15)  # past the knee, each rung halves a valve's flow
+_LADDER = 2.0 ** np.arange(-1, 30)  # of K; with wider rungs, their corners would start waves
 _TICK = 1e-4  # s between states, so that all meet one snapshot of the model
 _SURGE = 0.5  # m kept in hand at a junction that has room for it
 
@@ -144,7 +144,7 @@ class Controls:
         change = (flow[0] - flow) / (flow[0] + 1e-12) + losses * speed**2 / 2000
         known = np.isfinite(change)
         done = np.interp(losses, losses[known], change[known]) / max(change[known][-1], 1e-12)
-        kept = (done > 0.1) & (done < 0.998)
+        kept = (done > 0.05) & (done < np.where(np.arange(len(done)) % 2, 0.998, 0.95))
         kept[[0, -1]] = True
         lengths = np.sqrt(np.abs(np.diff(done[kept])) + 1e-3)
         states = states[kept]
