@@ -20,8 +20,8 @@ from leakexp.measurements.model import Measurements
 
 _MOST_ROWS, _MOST_WINDOWS = 1000, 100
 _MOST_DERIVATIVES = 30_000_000
-_DRAWS, _LEADERS = 48, 47
-_MOST_LINK_STEPS = 250_000_000
+_DRAWS, _LEADERS = 32, 31
+_MOST_LINK_STEPS = 60_000_000  # for simulating a leak at every junction
 _MOST_ROUNDS = 5
 _MUCH_CURVATURE = 30.0  # as a sum of squares of whitened rows
 _LARGEST_ERROR = 0.7  # a share; beyond it a roughness or a K would near zero
@@ -60,7 +60,7 @@ class Inference:
         first = test.model.remember((test, typical_flow), self._first_signatures)
         self.at_sites = np.pad(first, ((0, len(self.measured) - len(test)), (0, 0)))
         self.columns = self.places.signatures(test, self.at_sites)
-        self.residual = self.measured  # as the linear model would have it
+        self.residual = self.measured.copy()  # as the linear model would have it
         self.scales: dict[str, float] = {}
         self._explain([], 1)  # until it is taken in, curvature would pass for a second leak
 
@@ -180,6 +180,9 @@ class Inference:
             if np.sum(spread**2) / solved.sum() > _MUCH_CURVATURE and round_ < 2:
                 left_out += self._linearise_again(draws[0])
             centred = left_out[solved] - left_out[solved].mean(axis=0)
+            if not round_:
+                pairs = zip(self.recordings, self._best_scenarios(), strict=True)
+                self.measured -= np.hstack([one.thinning_error(best) for one, best in pairs])
             self.residual = self.measured - left_out[solved].mean(axis=0)
             curvature = stated("curvature", centred.T @ centred / len(centred), 10.0)
             self._explain([curvature], self.most_leaks)
@@ -194,7 +197,7 @@ class Inference:
             return
         order = np.argsort(-posterior.log_probability[:count])
         far = abs(np.log(posterior.flows[order[0]] / self.secant_flow + 1e-9)) > np.log(2.0)
-        chosen = order[: self._affordable if far else _LEADERS]
+        chosen = order[: min(self._affordable, 4 * _LEADERS + 3) if far else _LEADERS]
         chosen = chosen[posterior.flows[chosen] > 0.05 * posterior.flows[order[0]]]
         if not chosen.size:
             return
@@ -206,10 +209,13 @@ class Inference:
         self.at_sites[:, chosen] += np.nan_to_num((left_out[1:] - left_out[0]).T) / flows[1:, 0]
         self.columns = self.places.signatures(self.recordings[0], self.at_sites)
 
+    def _best_scenarios(self) -> list[Scenarios]:
+        best = self.best_leaks()
+        return self.unknowns.scenarios(self.best_errors(*best), self.as_scenarios(*best))
+
     def _linearise_again(self, errors: Floats) -> Floats:
         """Returns how much more of the given errors' effect the linear model now leaves out."""
-        before, best = self.unknowns.effect(errors), self.best_leaks()
-        about = self.unknowns.scenarios(self.best_errors(*best), self.as_scenarios(*best))
+        before, about = self.unknowns.effect(errors), self._best_scenarios()
         responses = [response(*pair) for pair in zip(self.recordings, about, strict=True)]
         self.unknowns = Unknowns(self.context.prior, self.recordings, responses)
         return before - self.unknowns.effect(errors)

@@ -14,8 +14,8 @@ from leakexp.locators.base import ForwardModel
 from leakexp.locators.bayesian.windows import holds, stand_ins, windows
 from leakexp.measurements.observing import resting_mean
 
-_MOST_TIMES, _MOST_LINK_TIMES = 300, 2_000_000
-_TIMES_PER_WINDOW, _STEPS_PER_RAMP = 3, 8  # with inertia, where each step costs every window
+_MOST_LINK_TIMES, _FEW_STEPS = 2_000_000, 150
+_TIMES_PER_WINDOW, _STEPS_PER_RAMP = 3, 8
 
 
 class Recording:
@@ -33,10 +33,11 @@ class Recording:
         self.window, self.sensor = np.nonzero(counts)
         self.counts, self.present = counts[self.window, self.sensor], present
 
-        most = min(_MOST_TIMES, _MOST_LINK_TIMES // model.network.link_count)
-        step = None
-        if has_inertia(solver) and operation.schedule.ramps.size:
-            most = _TIMES_PER_WINDOW * len(counts)
+        most = min(
+            max(_TIMES_PER_WINDOW * len(counts), 72), _MOST_LINK_TIMES // model.network.link_count
+        )
+        step, few = operation.time_step, len(model.simulation.steps) <= _FEW_STEPS
+        if has_inertia(solver) and operation.schedule.ramps.size and not few:
             span = operation.times[-1] - operation.schedule.ramps.min()
             step = max(
                 np.median(movement_lengths(operation.schedule.ramps)) / _STEPS_PER_RAMP, span / 500
@@ -81,6 +82,13 @@ class Recording:
         means = self.windows.toarray() @ (observer.readings(traces) * self.shares)
         ramps, flows = self.model.operation.schedule.ramps, traces.leak_flows.swapaxes(0, 1)
         return means[:, self.window, self.sensor], resting_mean(self.times, ramps, flows)
+
+    def thinning_error(self, scenario: Scenarios) -> Floats:
+        """How much more a scenario changes the rows in the model's own simulation than in ours."""
+        model = self.model
+        traces = model.simulation.run(scenario, model.observer.probes, strict=False)
+        whole = self.means(model.observer.readings(traces)[0] - model.sound)
+        return np.nan_to_num(whole - self.simulate(scenario)[0][0] + self.sound)
 
     @cached_property
     def sound(self) -> Floats:
