@@ -12,16 +12,15 @@ sensors:
   meters: ["335"]
 leak:
   cases: 60
-truth:
-  solver: elastic
 
 hydra:
   mode: MULTIRUN
   sweeper:
     params:
-      locator optimizer calibration_error: |
-        inverse  exhaustive  0.0
-        bayes    -           0.1
+      locator optimizer calibration_error truth.solver: |
+        inverse  exhaustive  0.0  rigid
+        inverse  exhaustive  0.0  elastic
+        bayes    -           0.1  elastic
       demand_factor: 1.0,0.3
       manoeuvre manoeuvre.link manoeuvre.wait manoeuvre.ramp manoeuvre.hold: |
         none   -    -   -    -

@@ -30,7 +30,7 @@ def row(demand: float, ramp: float) -> str:
     """The published test, stretched in time so that its ramp takes ``ramp`` seconds."""
     modena, stretch = build("network", "modena").load(), ramp / 15
     schedule = Schedule((Manoeuvre("335", "k", (2 * stretch, 17 * stretch), (0, 110)),))
-    operation = Operation(np.arange(21) * stretch, schedule, demand)
+    operation = Operation(np.linspace(0, 20 * stretch, 21), schedule, demand)
     probes = Probes(modena.nodes(LOGGERS))
     runs = rigid, _, elastic, _ = [solver.prepare(modena, operation) for solver in SOLVERS]
     sound, steady, *waves = (run.run(Scenarios.sound(), probes).heads for run in runs)

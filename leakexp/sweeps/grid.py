@@ -55,8 +55,18 @@ def _rows(keys: list[str], text: str, given: Mapping[str, str]) -> list[list[str
             )
         pairs = (pair for pair in zip(keys, values, strict=True) if pair[1] != "-")
         rows.append({key: as_typed(f"{key}={value}", sweep=True) for key, value in pairs})
-    picked = [row for row in rows if all(row.get(k) == given[k] for k in keys if k in given)]
+    picked = [
+        row for row in rows if all(_same(row.get(k, ""), given[k]) for k in keys if k in given)
+    ]
     return [list(row.values()) for row in picked or rows]
+
+
+def _same(one: str, other: str) -> bool:
+    """Whether two overrides of a key agree, as 0 and 0.0 do."""
+    try:
+        return float(one.partition("=")[2]) == float(other.partition("=")[2])
+    except ValueError:
+        return one == other
 
 
 def take_over_sweeps() -> None:

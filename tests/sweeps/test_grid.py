@@ -29,6 +29,11 @@ def test_the_command_line_picks_rows_or_else_replaces_a_column():
     ]
 
 
+def test_a_row_is_picked_by_a_numbers_value():
+    table = {"noise leak.cases": "0.0 1\n0.1 10"}
+    assert combinations(table, ["noise=0"]) == [["noise=0", "leak.cases=1"]]
+
+
 def test_a_short_row_is_refused():
     with pytest.raises(InputError, match="'bayes' needs a value, or -, for each of locator, opt"):
         combinations({"locator optimizer": "bayes"}, [])
