@@ -1,13 +1,16 @@
 """Locating a leak when the model is known to be wrong."""
 
+from dataclasses import replace
 from typing import Annotated
 
+import numpy as np
 from pydantic import Field
 
 from leakexp.arrays import LITRE
-from leakexp.errors import InputError
+from leakexp.errors import InputError, warn
 from leakexp.hydraulics.solvers import ElasticSolver
 from leakexp.locators.base import Context, Location
+from leakexp.locators.bayesian.windows import well_inside_holds
 from leakexp.locators.pairing import without_optimizer
 from leakexp.measurements.model import Measurements
 from leakexp.registry import Count, Positive, Share, component
@@ -37,7 +40,25 @@ class BayesLocator:
                 "locator=bayes needs sensitivities, so use solver=rigid or solver=steady. "
                 "truth.solver=elastic makes a trial's data with waves."
             )
-        flow = self.typical_flow * LITRE
-        inference = Inference(context, measurements, flow, self.on_pipes, self.max_leaks)
+        settings = self.typical_flow * LITRE, self.on_pipes, self.max_leaks
+        inference = Inference(context, measurements, *settings)
+        if inference.crew_strayed and (held := _in_holds(measurements)) is not measurements:
+            warn(
+                f"{measurements.name}: the movements were not quite as the manoeuvres say, so only "
+                "the readings between them are used."
+            )
+            inference = Inference(context, held, *settings)
         inference.settle()
         return answer(inference, measurements)
+
+
+def _in_holds(measured: Measurements) -> Measurements:
+    """The recording itself, if it has too little else."""
+    inside = well_inside_holds(measured.times, measured.schedule)
+    begun = measured.times > measured.schedule.ramps[:, 0].min(initial=np.inf)
+    if np.sum(inside & begun) <= 0.1 * begun.sum():
+        return measured
+    values = np.where(inside[:, None], measured.values, np.nan)
+    return replace(
+        measured, values=values, baseline=measured.baseline and _in_holds(measured.baseline)
+    )

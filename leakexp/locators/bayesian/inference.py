@@ -25,6 +25,7 @@ _MOST_LINK_STEPS = 60_000_000  # for simulating a leak at every junction
 _MOST_ROUNDS = 5
 _MUCH_CURVATURE = 30.0  # as a sum of squares of whitened rows
 _LARGEST_ERROR = 0.7  # a share; beyond it a roughness or a K would near zero
+_LOOSE_TRAVEL, _LOOSE_MOVEMENT = 0.05, 0.1  # shares of K, and of a reading's own change
 _ANY_LEAK = "any leak"
 
 
@@ -185,11 +186,24 @@ class Inference:
                 self.measured -= np.hstack([one.thinning_error(best) for one, best in pairs])
             self.residual = self.measured - left_out[solved].mean(axis=0)
             curvature = stated("curvature", centred.T @ centred / len(centred), 10.0)
-            self._explain([curvature], self.most_leaks)
+            self._explain([curvature, self._exponent_part(*draws[1:])], self.most_leaks)
             moved = np.abs(self.posterior.probability - before.probability).sum() / 2
             doubt = abs(self.posterior.leak_probability - before.leak_probability)
             if moved < 0.15 and doubt < 0.1 and len(before.others) == len(self.posterior.others):
                 return
+
+    def _exponent_part(self, places: Indices, flows: Floats) -> Part:
+        """A real leak need not follow the law that is assumed: ``dQ/dN1 = Q·ln(p/p at rest)``."""
+        test, nodes = self.recordings[0], self.places.sites[self.places.site[places[:, 0]]]
+        effects = self.leak_effect(places[:, :1], flows[:, :1])
+        effects[:, : len(test)] *= np.log(test.pressure_ratios(nodes))
+        return unknown("leak exponent", effects.T @ effects / len(effects), 0.5**2, 0.1**2)
+
+    @property
+    def crew_strayed(self) -> bool:
+        """Whether the readings during movements show that those were not made as written."""
+        travel, movement = (self.scales.get(name, 0.0) for name in ("travel", "movement"))
+        return travel > _LOOSE_TRAVEL**2 or movement > _LOOSE_MOVEMENT**2
 
     def _bend_signatures(self) -> None:
         posterior, count = self.posterior, len(self.places.sites)

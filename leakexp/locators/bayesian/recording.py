@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from leakexp.arrays import Floats, Mask
-from leakexp.hydraulics.operation import Scenarios
+from leakexp.arrays import Floats, Indices, Mask
+from leakexp.hydraulics.operation import Probes, Scenarios
 from leakexp.hydraulics.solvers import has_inertia, quick_counterpart
 from leakexp.hydraulics.stepping import movement_lengths
 from leakexp.locators.base import ForwardModel
@@ -83,6 +83,13 @@ class Recording:
         ramps, flows = self.model.operation.schedule.ramps, traces.leak_flows.swapaxes(0, 1)
         return means[:, self.window, self.sensor], resting_mean(self.times, ramps, flows)
 
+    def pressure_ratios(self, nodes: Indices) -> Floats:
+        """Each junction's pressure in each row's window, over that at rest: (nodes, rows)."""
+        heads = self.simulation.run(Scenarios.sound(), Probes(nodes)).heads[0]
+        pressures = np.maximum(heads - self.model.network.elevation[nodes], 1.0)
+        pressures /= resting_mean(self.times, self.model.operation.schedule.ramps, pressures)
+        return ((self.windows @ pressures) / self.windows.sum(axis=1)[:, None])[self.window].T
+
     def thinning_error(self, scenario: Scenarios) -> Floats:
         """How much more a scenario changes the rows in the model's own simulation than in ours."""
         model = self.model
@@ -104,5 +111,5 @@ class Recording:
         return between[np.ix_(self.window, self.window)]
 
 
-def _grouping(groups: np.ndarray, members: np.ndarray, width: int) -> sparse.csr_array:
+def _grouping(groups: Indices, members: Indices, width: int) -> sparse.csr_array:
     return sparse.csr_array((np.ones(len(groups)), (groups, members)), (groups.max() + 1, width))

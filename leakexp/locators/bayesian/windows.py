@@ -2,12 +2,13 @@
 
 import numpy as np
 
-from leakexp.arrays import Floats, Indices
+from leakexp.arrays import Floats, Indices, Mask
 from leakexp.hydraulics.schedule import Schedule
 
 DAY = 86400.0
 SHORTEST_WINDOW = 30.0  # s; about a pressure wave's period, which a mean should span
 _SETTLING, _LEAD = 15.0, 3.0  # s left out after a movement, and before one in case it came early
+_EARLY, _LATE = 25.0, 90.0  # s; after a late or sudden end, the flows must still settle
 _WINDOWS_IN_A_DAY = 24
 
 
@@ -17,6 +18,16 @@ def holds(times: Floats, schedule: Schedule) -> Indices:
     begun = np.searchsorted(ramps[:, 0], times + _LEAD)
     settled = np.append(-np.inf, np.maximum.accumulate(ramps[:, 1]))[begun] + _SETTLING
     return np.where(times >= settled, begun, -1)
+
+
+def well_inside_holds(times: Floats, schedule: Schedule) -> Mask:
+    """The times that lie in a hold and are settled, even if the crew was early or late."""
+    hold, inside = holds(times, schedule), np.zeros(len(times), dtype=bool)
+    for number in np.unique(hold[hold >= 0]):
+        own = times[hold == number]
+        late, early = min(_LATE, np.ptp(own) / 2), min(_EARLY, np.ptp(own) / 6)
+        inside[hold == number] = (own >= own[0] + late) & (own <= own[-1] - early)
+    return inside
 
 
 def windows(times: Floats, schedule: Schedule, most: int) -> Indices:
