@@ -1,0 +1,19 @@
+# @package _global_
+# A designed night test on Modena, with a leak at each junction in turn and data that have waves.
+defaults:
+  - override /network: modena
+  - override /manoeuvre: designed
+  - override /sensors: designed
+  - override /locator: bayes
+
+demand_factor: 0.3
+noise: 0.01
+calibration_error: 0.1
+leak:
+  node: all
+truth:
+  solver: elastic
+  valve_error: 0.05
+  offset: 0.2
+elastic:
+  reaches: 2
