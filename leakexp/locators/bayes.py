@@ -42,13 +42,14 @@ class BayesLocator:
             )
         settings = self.typical_flow * LITRE, self.on_pipes, self.max_leaks
         inference = Inference(context, measurements, *settings)
+        inference.settle()
         if inference.crew_strayed and (held := _in_holds(measurements)) is not measurements:
             warn(
                 f"{measurements.name}: the movements were not quite as the manoeuvres say, so only "
                 "the readings between them are used."
             )
             inference = Inference(context, held, *settings)
-        inference.settle()
+            inference.settle()
         return answer(inference, measurements)
 
 

@@ -23,8 +23,9 @@ class Part:
     """``scale × matrix``, whose packed entries are ``values``, at the positions ``at``.
 
     A *stated* part has scale 1 unless the data, weighed against ``firmness`` readings that agree
-    with it, show more; it may fall to ``least`` if they show less. Any other has whatever scale
-    the data show, with ``usual`` as prior mean. Beyond ``credible`` it is no explanation.
+    with it, show more; it may fall to ``least`` if they show less, by a log-likelihood of
+    ``proof``. Any other has whatever scale the data show, with ``usual`` as prior mean. Beyond
+    ``credible`` a part is no explanation.
     """
 
     name: str
@@ -33,6 +34,7 @@ class Part:
     firmness: float = 0.0
     usual: float = np.inf
     least: float = 0.0
+    proof: float = 0.0
     start: float = 1.0
     credible: float = np.inf
 
@@ -113,6 +115,9 @@ class Covariance:
             expected = scale * (max(2 * inverse[part.at] @ part.values, 0.0) + 2 / part.usual)
             firmness = part.firmness * (seen > expected)
             wanted = (seen + firmness) / (expected + firmness + 1e-300)
+            if part.proof and 0 < wanted < 1 <= scale:
+                gain = expected * (wanted - 1 - np.log(wanted)) / 2
+                wanted = wanted if gain > part.proof else 1.0
             wanted = np.clip(wanted, scale / _LARGEST_STEP, scale * _LARGEST_STEP)
             scales[part.name] = max(float(wanted), part.least, 1e-30)
         return scales

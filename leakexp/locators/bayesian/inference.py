@@ -25,8 +25,8 @@ _MOST_LINK_STEPS = 60_000_000  # for simulating a leak at every junction
 _MOST_ROUNDS = 5
 _MUCH_CURVATURE = 30.0  # as a sum of squares of whitened rows
 _LARGEST_ERROR = 0.7  # a share; beyond it a roughness or a K would near zero
-_LOOSE_TRAVEL, _LOOSE_MOVEMENT = 0.05, 0.1  # shares of K, and of a reading's own change
-_ANY_LEAK = "any leak"
+_LOOSE_TRAVEL, _LOOSE_MOVEMENT = 0.15, 0.1  # shares of K, and of a reading's own change
+_ANY_LEAK, _LIKELY_LEAK = "any leak", "likely leak"
 
 
 class Inference:
@@ -63,6 +63,7 @@ class Inference:
         self.columns = self.places.signatures(test, self.at_sites)
         self.residual = self.measured.copy()  # as the linear model would have it
         self.scales: dict[str, float] = {}
+        self._weigh(Covariance(len(self.residual), [*self.unknowns.parts, *self.noise], {}), 1)
         self._explain([], 1)  # until it is taken in, curvature would pass for a second leak
 
     def _read(self, recorded: list[Measurements]) -> None:
@@ -102,6 +103,12 @@ class Inference:
         """While the noise is being judged, a leak of unknown place must not pass for noise."""
         size = self.typical_flow**2 / len(self.places.sites)
         parts = [unknown(_ANY_LEAK, size * (self.at_sites @ self.at_sites.T), 1e4, 1.0)]
+        if self.posterior.leak_probability > 0.99:
+            # One beside a logger moves that alone, and would be taken for a fault of the logger.
+            leaders = np.argsort(-self.posterior.log_probability)[:_LEADERS]
+            effects = self.leak_effect(*self.leaks(leaders))
+            weights = self.posterior.probability[leaders, None]
+            parts.append(unknown(_LIKELY_LEAK, effects.T @ (weights * effects), 100.0))
         if len(self.recordings) > 1:
             always = np.vstack([one.leak[:, self.places.sites] for one in self.unknowns.responses])
             always /= self.unit_flows
@@ -111,9 +118,14 @@ class Inference:
     def _explain(self, further: list[Part], most_leaks: int) -> None:
         """Judge the noise, then weigh every place."""
         parts = [*self.unknowns.parts, *self.noise, *self._leak_parts(), *further]
-        self.tuned = Covariance(len(self.residual), parts, self.scales).tuned(self.residual)
-        self.scales, self.covariance = self.tuned.scales, self.tuned.without(_ANY_LEAK)
-        whitened = self.covariance.whiten(self.columns), self.covariance.whiten(self.residual)
+        scales = self.scales | {_LIKELY_LEAK: 1.0}
+        tuned = Covariance(len(self.residual), parts, scales).tuned(self.residual)
+        self.scales = tuned.scales
+        self._weigh(tuned.without(_ANY_LEAK, _LIKELY_LEAK), most_leaks)
+
+    def _weigh(self, covariance: Covariance, most_leaks: int) -> None:
+        whitened = covariance.whiten(self.columns), covariance.whiten(self.residual)
+        self.covariance = covariance
         self.posterior: Posterior = Scan(self.places, self.sizes, *whitened).posterior(most_leaks)
 
     def leaks(self, chosen: Indices, flows: Floats | None = None) -> tuple[Indices, Floats]:

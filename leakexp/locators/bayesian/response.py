@@ -94,7 +94,8 @@ def _swelling(linear: Linearisation) -> Floats:
     if len(steps) < 2 or not linear.simulation.operation.schedule.ramps.size:
         return np.zeros_like(heads)
     half = GRAVITY * network.area * network.length * network.is_pipe / USUAL_WAVE_SPEED**2 / 2
-    ends = np.append(network.start, network.end)
+    ends, valves = np.append(network.start, network.end), linear.simulation.valves
+    ends[valves] = network.end[valves]  # the whole pipe is behind its valve
     storage = np.bincount(ends, np.tile(half, 2), network.node_count)[: network.junction_count]
     return (
         storage

@@ -14,6 +14,7 @@ from leakexp.locators.bayesian.recording import Recording
 from leakexp.locators.bayesian.response import Response
 
 MODEL_PARTS = ("demands", "total demand", "roughness", "valve positions")
+_PROOF = 5.0  # that the model is better than the prior says
 _HOUR = 3600.0
 
 
@@ -43,7 +44,7 @@ class Unknowns:
 
     def _model_parts(self) -> list[Part]:
         parts = [
-            stated(name, spread**2 * (block @ block.T), 6.0)
+            replace(stated(name, spread**2 * (block @ block.T), 6.0, least=0.003), proof=_PROOF)
             for name, spread, block in zip(MODEL_PARTS, self.spreads, self.blocks, strict=True)
         ]
         heads = np.vstack([np.hstack([one.source, one.setting]) for one in self.responses])

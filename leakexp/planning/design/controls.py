@@ -20,6 +20,7 @@ from leakexp.planning.limits import band, largest_safe
 SHUT = 1e9  # a K that lets nothing measurable through
 _LADDER = 2.0 ** np.arange(-1, 30)  # of K; with wider rungs, their corners would start waves
 _TICK = 1e-4  # s between states, so that all meet one snapshot of the model
+_LEAST_DRAW = 5e-4
 _SURGE = 0.5  # m kept in hand at a junction that has room for it
 
 
@@ -118,7 +119,7 @@ class Controls:
 
         values = np.where(is_valve, SHUT, self.hydrant_flow)
         if (held_back := rows[~safe(values, rows)]).size:
-            least = np.where(is_valve, 1.0, self.hydrant_flow / 10)[held_back]
+            least = np.where(is_valve, 1.0, min(_LEAST_DRAW, self.hydrant_flow / 2))[held_back]
             most = largest_safe(lambda tried: safe(tried, held_back), least, values[held_back], 6)
             unit = 10 ** np.floor(np.log10(np.maximum(most, 1e-30)) - 1)
             values[held_back] = np.floor(most / unit) * unit  # two figures, for the sheet
