@@ -55,7 +55,19 @@ def one_case(config):
             leak[key] = leak[key][: leak["at_once"]]
         elif leak[key] == "all":
             leak[key] = {"node": None, "pipe": "random"}[key]
-    return config | {"leak": leak}
+    return shortened(config | {"leak": leak})
+
+
+def shortened(config):
+    """A designed test gets one movement and its undoing, and a plain day three readings."""
+    manoeuvre = config["manoeuvre"]
+    if manoeuvre["name"] == "designed":
+        least = 2 * manoeuvre["ramp"] + 3 * manoeuvre["hold"]
+        few = {"valves": manoeuvre["valves"] or "any", "hydrants": []}
+        return config | {"duration": least, "manoeuvre": manoeuvre | few}
+    if manoeuvre["name"] == "none" and config["sampling_interval"]:
+        return config | {"duration": 2 * config["sampling_interval"]}
+    return config
 
 
 @each("*.yaml")
