@@ -52,7 +52,7 @@ def screened(context: Context, measured: Measurements) -> tuple[Measurements, li
             if abs(shift) > _FAR:
                 what = f"reads {shift:+.1f} m from the model. Check its elevation and its unit"
                 flags.append(flag(measured, sensor, "far", what))
-    working = np.isfinite(values).any(axis=0)
+    working = np.isfinite(values).sum(axis=0) > 0
     if not working[model.columns].any():
         raise InputError(f"{measured.name}: every sensor is faulty. Check the sensors' units.")
     cleaned = replace(measured, values=values).select(np.flatnonzero(working))

@@ -61,14 +61,14 @@ def _pipes(inference: Inference) -> tuple[Indices, Floats]:
     """A junction's own probability is shared among its pipes by their lengths."""
     places, network = inference.places, inference.context.network
     probability, count = inference.posterior.probability, len(places.sites)
-    total = np.bincount(places.pipe[count:], probability[count:], network.link_count)
+    along = np.bincount(places.pipe[count:], probability[count:], network.link_count)
     length, at_node = network.length * network.is_pipe, np.zeros(network.node_count)
     at_node[places.sites] = probability[:count]
     around = sum(
         np.bincount(ends, length, network.node_count) for ends in (network.start, network.end)
     )
     per_metre = at_node / np.maximum(around, 1e-9)
-    total = total + length * (per_metre[network.start] + per_metre[network.end])
+    total = along + length * (per_metre[network.start] + per_metre[network.end])
     order = np.argsort(-total, kind="stable")
     order = order[network.is_pipe[order]]
     return order, total[order]

@@ -137,7 +137,7 @@ class Inference:
 
     def best_leaks(self) -> tuple[Indices, Floats]:
         """The likeliest explanation, which may be that nothing leaks."""
-        places, flows = self.leaks(self.posterior.log_probability.argmax()[None])
+        places, flows = self.leaks(np.array([self.posterior.log_probability.argmax()]))
         return places, flows * (self.posterior.leak_probability > 0.5)
 
     def leak_effect(self, places: Indices, flows: Floats) -> Floats:

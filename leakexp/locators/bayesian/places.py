@@ -106,7 +106,7 @@ def places_of(recording: Recording, on_pipes: float) -> Places:
     nearer = np.where(share <= 0.5, first[points], second[points])
     nearer = np.where(nearer < count, nearer, ends[0, points])
     # A valve is at its pipe's start, so a leak on that pipe is behind it.
-    shut = (simulation.period.status < Status.OPEN).any(axis=0)
+    shut = simulation.period.status.min(axis=0) < Status.OPEN
     shut[simulation.valves] = True
     first = np.where(shut, second, first)
     metered = np.flatnonzero(observer.reads_flow)

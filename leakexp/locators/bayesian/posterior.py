@@ -13,6 +13,7 @@ _MOST_TRIED = 1500  # places that sets of leaks are made from
 _SETS_KEPT, _SETS_WEIGHED = 600, 20
 # A further leak is added when it makes the readings this much likelier.
 _CALLED_FOR = np.log(100.0)
+Companies = dict[tuple[int, ...], float]  # the places of further leaks, and their log-probability
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +42,7 @@ class Scan:
     def posterior(self, most_leaks: int) -> Posterior:
         alone = self.places.log_prior + self.sizes.evidence(self.strength, self.match)
         evidence = logsumexp(alone)
-        companies = {(): 0.0}
+        companies: Companies = {(): 0.0}
         if most_leaks > 1:
             evidence, companies = self._several(alone, most_leaks)
         given = [self._given(np.array(company, dtype=np.int64)) for company in companies]
@@ -71,9 +72,7 @@ class Scan:
         strength = np.maximum(self.strength - (overlap * shift).sum(axis=0), 0.0)
         return strength, self.match - own @ overlap, own, shift
 
-    def _several(
-        self, alone: Floats, most_leaks: int
-    ) -> tuple[float, dict[tuple[int, ...], float]]:
+    def _several(self, alone: Floats, most_leaks: int) -> tuple[float, Companies]:
         """The evidence for the best number of leaks, and the likely places of all but the largest,
         best first, with log-probabilities. Every pair is tried, and each good pair with a third.
         """
@@ -87,7 +86,7 @@ class Scan:
         match, ends = self.match[tried], np.array([places.first[tried], places.second[tried]])
         # Two places that share a junction are one leak on a pipe.
         apart = (ends[:, None, :, None] != ends[None, :, None, :]).all(axis=(0, 1))
-        evidence, companies = float(logsumexp(alone)), {(): 0.0}
+        evidence, companies = float(logsumexp(alone)), Companies({(): 0.0})
         sets = np.arange(len(tried))[:, None]
         for count in range(2, most_leaks + 1):
             sets = _grown(sets, gram, match, apart)
@@ -127,11 +126,11 @@ def _grown(sets: Indices, gram: Floats, match: Floats, apart: np.ndarray) -> Ind
 
 def _companies(
     tried: Indices, sets: Indices, logs: Floats, flows: Floats, gram: Floats
-) -> dict[tuple[int, ...], float]:
+) -> Companies:
     order = np.argsort(-logs)
     largest = sets[order[0], flows[order[0]].argmax()]
     alike = gram[largest] / np.sqrt(gram.diagonal())
-    companies: dict[tuple[int, ...], float] = {}
+    companies: Companies = {}
     for index in order:
         company = tuple(tried[np.delete(sets[index], alike[sets[index]].argmax())].tolist())
         if company in companies or len(companies) < _SETS_WEIGHED:

@@ -41,8 +41,8 @@ def response(recording: Recording, about: Scenarios | None = None) -> Response:
     switched, sizes = _switched_links(simulation)
     shares = recording.shares[:, np.argsort(observer.place)]
     outputs, junctions = recording.windows.shape[0] * shares.shape[1], network.junction_count
-    widths = junctions, junctions, network.link_count, losses.shape[1]
-    widths += (network.node_count - junctions, len(linear.regulators), len(switched), 1)
+    widths = [junctions, junctions, network.link_count, losses.shape[1]]
+    widths += [network.node_count - junctions, len(linear.regulators), len(switched), 1]
     swelling = _swelling(linear)
     totals = [np.zeros((outputs, width)) for width in widths]
     wander = _Wander(outputs, junctions)
@@ -107,7 +107,7 @@ def _swelling(linear: Linearisation) -> Floats:
 def _switched_links(simulation: Simulation) -> tuple[Indices, Floats]:
     """The links that open or close in the model's run with no log to say when, and their flows."""
     is_open = simulation.period.status >= Status.OPEN
-    switches = is_open.any(axis=0) & ~is_open.all(axis=0)
+    switches = np.count_nonzero(is_open != is_open[0], axis=0) > 0
     switches[[*simulation.operation.logged_running, *simulation.pumps]] = False
     links = np.flatnonzero(switches)
     return links, np.abs(simulation.period.flow[:, links]).max(axis=0)

@@ -98,7 +98,7 @@ class Unknowns:
     def scenarios(self, errors: Floats, leaks: Scenarios) -> list[Scenarios]:
         """For each recording. The leaks are in the first alone."""
         demand, total, roughness, positions = np.split(errors, self._ends[:-1], axis=1)
-        made = []
+        made: list[Scenarios] = []
         for recording in self.recordings:
             schedule = recording.model.operation.schedule
             own, positions = np.split(positions, [schedule.position_count], axis=1)

@@ -2,9 +2,10 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
-from scipy.linalg import solve_triangular
+from scipy.linalg import cholesky, solve_triangular
 
 from leakexp.arrays import Floats
 
@@ -17,8 +18,8 @@ class Rows:
     errors: Floats  # what one standard deviation of each uncertain parameter adds
     noise: Floats
 
-    def __getitem__(self, index: object) -> "Rows":
-        return Rows(self.leaks[index], self.errors[index], self.noise[index])  # type: ignore[index]
+    def __getitem__(self, index: Any) -> "Rows":
+        return Rows(self.leaks[index], self.errors[index], self.noise[index])
 
     def flat(self) -> "Rows":
         leaks, errors = (part.reshape(-1, part.shape[-1]) for part in (self.leaks, self.errors))
@@ -45,7 +46,7 @@ class Knowledge:
         known = rows.errors @ self.errors.T
         left = rows.errors @ rows.errors.T
         left += np.diag(rows.noise**2 + 1e-9 * left.diagonal()) - known @ known.T
-        root = np.linalg.cholesky(left)
+        root = cholesky(left, lower=True)
         return solve_triangular(root, rows.leaks - known @ self.leaks, lower=True), known, root
 
     def given(self, rows: Rows) -> "Knowledge":

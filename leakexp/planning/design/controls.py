@@ -71,7 +71,7 @@ class Controls:
         return max(float(period.times[period.demand.sum(axis=1).argmax()]), self.brief.start_time)
 
     def simulation(self, states: Floats) -> Simulation:
-        times, brief = np.arange(len(states)) * _TICK, self.brief
+        times, brief = np.arange(len(states), dtype=float) * _TICK, self.brief
         operation = Operation(
             times, self.schedule(times, states), brief.demand_factor, self.busiest
         )
@@ -106,7 +106,7 @@ class Controls:
     def safe(self, states: Floats) -> Mask:
         junctions, resting, down, up = self._room
         change = self.solved(states, Probes(junctions)) - resting
-        return ((change >= -down) & (change <= up)).all(axis=1)
+        return np.maximum(-down - change, change - up).max(axis=1) <= 0
 
     def furthest(self, state: Floats, free: Indices) -> Floats:
         """The safe states that have one of the ``free`` controls as far as it may go."""

@@ -39,7 +39,7 @@ class Targets:
         prior, planning, linear = self.brief.prior, self.brief.planning, linearise(simulation)
         schedule, times = simulation.operation.schedule, simulation.steps
         losses, draws = np.nan_to_num(schedule.losses(times), posinf=0.0), schedule.draws(times)
-        leaks, errors = [], []
+        leaks, errors = list[Floats](), list[Floats]()
         for step in linear.backward(probes, sparse.eye_array(len(times), format="csr")):
             instant, state = step.instant, len(times) - 1 - len(leaks)
             demand = step.draw * (instant.served * instant.demand)[:, None]
