@@ -5,5 +5,6 @@ valves: null  # links whose valve may be used, or `any`; with neither list, both
 hydrants: null  # junctions whose hydrant may be used, or `any`
 hydrant_flow: 10.0  # L/s, the most that a hydrant may draw
 at_once: 3  # the most valves and hydrants that are away from rest together
-ramp: 120.0  # s for each movement
+ramp: 120.0  # s for each movement; doubled, at most twice, if the waves are too large
 hold: 180.0  # the least s between movements, in which the crew reaches the next site
+max_surge: 5.0  # m that pressure waves may add to a junction's extremes

@@ -11,7 +11,13 @@ from leakexp.errors import InputError
 from leakexp.hydraulics.operation import Operation
 from leakexp.hydraulics.schedule import Schedule
 from leakexp.hydraulics.simulation import Simulation, Solver
-from leakexp.hydraulics.solvers import RigidSolver, SteadySolver, has_inertia, quick_counterpart
+from leakexp.hydraulics.solvers import (
+    ElasticSolver,
+    RigidSolver,
+    SteadySolver,
+    has_inertia,
+    quick_counterpart,
+)
 from leakexp.hydraulics.stepping import check_step_count, rigid_steps
 from leakexp.hydraulics.valve_laws import LinearValve, ValveLaw
 from leakexp.locators.base import Prior
@@ -54,6 +60,7 @@ class Brief:
     time_step: float | None = None
     seed: int = 0
     prior: Prior = field(default_factory=Prior)
+    elastic: ElasticSolver = field(default_factory=ElasticSolver)
     installed: tuple[Sensor, ...] = ()  # sensors whose places are settled
 
     @property

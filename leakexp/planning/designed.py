@@ -6,24 +6,24 @@ from typing import Literal
 import numpy as np
 
 from leakexp.arrays import LITRE, Indices
-from leakexp.errors import InputError
-from leakexp.hydraulics.operation import Probes, Scenarios
+from leakexp.errors import InputError, warn
+from leakexp.hydraulics.operation import Probes
 from leakexp.hydraulics.schedule import Schedule
 from leakexp.measurements.model import Sensor
 from leakexp.measurements.observing import Observer, is_boundary
 from leakexp.network.model import LinkKind, Network
 from leakexp.planning.brief import Brief
-from leakexp.planning.design.controls import Controls
+from leakexp.planning.design.controls import Controls, busiest
 from leakexp.planning.design.loggers import best_loggers, expected_misses
 from leakexp.planning.design.readings import Targets, centres
 from leakexp.planning.design.walk import best_walk, timed
-from leakexp.planning.limits import PressureLimits, warn_of_breach
 from leakexp.planning.sensors import Loggers, inlets, named_sensors
+from leakexp.planning.waves import is_gentle
 from leakexp.registry import Count, Id, Positive, component
 
 USUAL_TIME = 5400.0
 _MOST_MOVES = 60
-_CAUTIONS = (0.3, 1.0, 3.0)
+_ATTEMPTS = ((0.3, 1), (1.0, 2), (3.0, 4))  # caution, and a factor on the ramp
 _SMALLEST_HYDRANT_MAIN = 0.075  # m
 
 
@@ -36,7 +36,8 @@ class DesignedManoeuvre:
     """Valves are shut or throttled, and hydrants opened, one movement at a time.
 
     With neither list given, any pipe may have a valve and any junction a hydrant. No more than
-    ``at_once`` are away from rest together. ``duration`` is the time available.
+    ``at_once`` are away from rest together. ``duration`` is the time available. A test whose
+    waves add more than ``max_surge`` (m) is designed again, more slowly.
     """
 
     valves: tuple[Id, ...] | Literal["any"] | None = None
@@ -45,6 +46,7 @@ class DesignedManoeuvre:
     at_once: Count = 3
     ramp: Positive = 120.0
     hold: Positive = 180.0
+    max_surge: Positive = 5.0
 
     @property
     def assumes_sites(self) -> bool:
@@ -52,29 +54,34 @@ class DesignedManoeuvre:
 
     def plan(self, brief: Brief, loggers: int) -> Schedule:
         time = USUAL_TIME if brief.duration is None else brief.duration
-        moves = min(int((time - self.hold) // (self.ramp + self.hold)) // 2 * 2, _MOST_MOVES)
-        if moves < 2:
+        if time < 2 * self.ramp + 3 * self.hold:
             raise InputError(
                 f"duration is {time:g} s, but one movement and its undoing take "
                 f"{2 * self.ramp + 3 * self.hold:g} s. Allow more, or shorten manoeuvre.hold."
             )
-        # What is left over lengthens the holds, by whole half minutes.
-        hold = self.hold + ((time - moves * self.ramp) / (moves + 1) - self.hold) // 30 * 30
         sites = self._valves(brief), self._hydrants(brief)
         if not sum(map(len, sites)):
             raise InputError("manoeuvre=designed needs at least one valve or hydrant.")
-        for caution in _CAUTIONS:
-            controls = Controls(brief, *sites, self.hydrant_flow * LITRE, time, caution)
-            schedule = self._designed(controls, loggers, moves, hold)
-            # Steady states at one hour know nothing of inertia, or of tanks that drain.
-            if PressureLimits(brief, schedule).kept(Scenarios.sound())[0]:
+        moment = busiest(brief, time)
+        # Steady states at one hour know nothing of waves, inertia, or tanks that drain.
+        for caution, slowness in _ATTEMPTS:
+            controls = Controls(brief, *sites, self.hydrant_flow * LITRE, moment, caution)
+            ramp = min(slowness * self.ramp, (time - 3 * self.hold) / 2)
+            schedule = self._designed(controls, loggers, time, ramp)
+            if is_gentle(brief, schedule, self.max_surge):
                 return schedule
-        warn_of_breach(brief, schedule)
+        warn(
+            "Even slowed down, the designed test breaks a pressure limit or manoeuvre.max_surge. "
+            "Lengthen manoeuvre.ramp, or leave the valves of long mains out of manoeuvre.valves."
+        )
         return schedule
 
-    def _designed(self, controls: Controls, loggers: int, moves: int, hold: float) -> Schedule:
+    def _designed(self, controls: Controls, loggers: int, time: float, ramp: float) -> Schedule:
         """Movements for the loggers and loggers for the movements, in turn."""
         brief, tried = controls.brief, []
+        moves = min(int((time - self.hold) / (ramp + self.hold) + 1e-9) // 2 * 2, _MOST_MOVES)
+        # What is left over lengthens the holds, by whole half minutes.
+        hold = self.hold + max((time - moves * ramp) / (moves + 1) - self.hold, 0) // 30 * 30
         targets, known = Targets(brief), probes_of(brief.network, brief.installed)
         if not brief.installed:
             known = Probes(links=inlets(brief.network))
@@ -84,7 +91,7 @@ class DesignedManoeuvre:
         probes = replace(known, nodes=np.append(known.nodes, added))
         for _ in range(2 if more and brief.network.link_count < 5000 else 1):
             walk = best_walk(controls, targets, probes, moves, self.at_once, averaged)
-            schedule = timed(controls, walk, self.ramp, hold)
+            schedule = timed(controls, walk, ramp, hold)
             added = best_loggers(targets, schedule, known, more, brief.sites)
             probes = replace(known, nodes=np.append(known.nodes, added))
             tried.append((expected_misses(targets, schedule, probes).mean(), schedule))

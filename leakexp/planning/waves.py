@@ -13,7 +13,7 @@ from leakexp.hydraulics.schedule import Schedule
 from leakexp.hydraulics.solvers import ElasticSolver, SteadySolver, quick_counterpart
 from leakexp.hydraulics.stepping import movement_lengths
 from leakexp.planning.brief import Brief
-from leakexp.planning.limits import band
+from leakexp.planning.limits import PressureLimits, band
 from leakexp.registry import name_of
 
 _MOST_LINK_STEPS = 1.5e7  # a second or two
@@ -22,9 +22,7 @@ _LASTING, _VIOLENT = 1 / 3, 5.0  # times a typical leak's effect: on average, an
 _LEAST_GAP = 0.02  # m
 
 
-def warn_if_too_quick(
-    brief: Brief, elastic: ElasticSolver, schedule: Schedule, loggers: Indices, times: Floats
-) -> None:
+def warn_if_too_quick(brief: Brief, schedule: Schedule, loggers: Indices, times: Floats) -> None:
     """A coarse elastic run beside the solver's own, at the loggers; of a long test, its start."""
     if isinstance(brief.solver, ElasticSolver) or not (schedule.ramps.size and loggers.size):
         return
@@ -33,7 +31,7 @@ def warn_if_too_quick(
             warnings.simplefilter(
                 "ignore", LeakexpWarning
             )  # the run itself gives those that matter
-            gaps, effects = _gaps(brief, elastic, schedule, Probes(loggers), times)
+            gaps, effects = _gaps(brief, schedule, Probes(loggers), times)
     except LeakexpError as error:
         warn(f"Whether the manoeuvre is slow enough could not be checked. {error}")
         return
@@ -43,25 +41,43 @@ def warn_if_too_quick(
         warn(
             f"The manoeuvre is too quick for the {name_of(brief.solver)} model: pressure waves "
             f"move the loggers by up to {gaps.max():.2f} m, and a typical leak by "
-            f"{largest:.2f} m. For a real test, move more "
-            "slowly and hold for longer, as manoeuvre=designed does."
+            f"{largest:.2f} m. For a real test, move more slowly and hold for longer."
         )
 
 
-def _gaps(
-    brief: Brief, elastic: ElasticSolver, schedule: Schedule, probes: Probes, times: Floats
-) -> tuple[Floats, Floats]:
+def _crossing_time(brief: Brief) -> float:
+    """Of a wave through a typical pipe."""
+    network = brief.network
+    travel = (network.length / brief.elastic.speeds(network))[network.is_pipe]
+    return float(np.sum(travel**2) / max(travel.sum(), 1e-9) + 3e-3)
+
+
+def is_gentle(brief: Brief, schedule: Schedule, most_surge: float) -> bool:
+    """Whether coarse waves keep the limits, and pass no steady extreme by ``most_surge``."""
+    network, limits = brief.network, PressureLimits(replace(brief, solver=SteadySolver()), schedule)
+    step = max(_crossing_time(brief) / 2, schedule.end * network.link_count / _MOST_LINK_STEPS / 3)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", LeakexpWarning)
+        waves = replace(brief.elastic, step=step).prepare(network, limits.simulation.operation)
+    lowest, highest = (pressures[limits.junctions] for pressures in waves.envelope())
+    heads = limits.simulation.run(Scenarios.sound(), Probes(limits.junctions)).heads[0]
+    quick, (floor, ceiling) = heads - limits.elevation, band(brief.planning, limits.resting)
+    floor = np.maximum(floor.min(axis=0), quick.min(axis=0) - most_surge)
+    ceiling = np.minimum(ceiling.max(axis=0), quick.max(axis=0) + most_surge)
+    return bool((lowest >= floor).all() and (highest <= ceiling).all())
+
+
+def _gaps(brief: Brief, schedule: Schedule, probes: Probes, times: Floats) -> tuple[Floats, Floats]:
     """Elastic less quick heads (times, loggers), and what some leaks change in the quick ones."""
     network, begin = brief.network, schedule.ramps[0, 0]
-    travel = (network.length / elastic.speeds(network))[network.is_pipe]
-    step = np.sum(travel**2) / max(travel.sum(), 1e-9) / 3 + 1e-3
+    step = _crossing_time(brief) / 3
     affordable = _MOST_LINK_STEPS / network.link_count
     span = max(affordable * step, 1.5 * movement_lengths(schedule.ramps)[0])
     kept = times[(times >= begin - span / 10) & (times <= begin + span)]
     operation = brief.operation(schedule, kept if len(kept) > 1 else begin + np.array([0, span]))
     step = max(step, span / affordable / 4)
     interval = np.median(np.diff(operation.times))
-    coarse = replace(elastic, step=float(interval / np.ceil(interval / step)))
+    coarse = replace(brief.elastic, step=float(interval / np.ceil(interval / step)))
     waves = coarse.prepare(network, operation).run(Scenarios.sound(), probes).heads[0]
     sites = brief.sites[:: -(-len(brief.sites) // _TRIAL_LEAKS)]
     sizes = np.append(0.0, np.full(len(sites), brief.coefficient))
@@ -72,17 +88,17 @@ def _gaps(
     return np.abs(waves - heads[0]), np.abs(heads[1:] - heads[0])
 
 
-def envelope(brief: Brief, elastic: ElasticSolver, schedule: Schedule) -> tuple[Floats, Floats]:
+def envelope(brief: Brief, schedule: Schedule) -> tuple[Floats, Floats]:
     """Each junction's lowest and highest pressure at any instant. Warns of a broken limit."""
     network, operation = brief.network, brief.operation(schedule)
     still = SteadySolver().prepare(network, brief.operation(Schedule(), operation.times))
     usual = (still.period.head - network.elevation)[:, : network.junction_count]
     if not schedule.ramps.size:
         return usual.min(axis=0), usual.max(axis=0)
-    work = len(elastic.grid(network, operation).steps) * network.link_count
+    work = len(brief.elastic.grid(network, operation).steps) * network.link_count
     if work > 5 * _MOST_LINK_STEPS:
         print("Simulating the test's pressure waves, which can take minutes.", file=sys.stderr)
-    lowest, highest = elastic.prepare(network, operation).envelope()
+    lowest, highest = brief.elastic.prepare(network, operation).envelope()
     floor, ceiling = (
         band(brief.planning, usual.min(axis=0))[0],
         band(brief.planning, usual.max(axis=0))[1],

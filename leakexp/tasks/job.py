@@ -87,6 +87,7 @@ class Job:
             settings.time_step,
             settings.seed,
             settings.prior,
+            settings.elastic,
             self.installed_sensors or (),
         )
 
@@ -169,7 +170,7 @@ class Job:
 
     def check_speed(self, schedule: Schedule, sensors: tuple[Sensor, ...], times: Floats) -> None:
         loggers = probes_of(self.network, sensors).nodes
-        inputs = self.brief, self.settings.elastic, schedule, loggers, times
+        inputs = self.brief, schedule, loggers, times
         cached("waves", inputs, partial(warn_if_too_quick, *inputs))
 
     def cases(self) -> list[Case]:

@@ -149,9 +149,7 @@ def _envelope(job: Job, schedule: Schedule, folder: Path) -> tuple[dict[str, flo
     brief, network, planning = job.brief, job.network, job.settings.planning
     judged = np.flatnonzero(brief.at_rest.supplied)
     resting, names = brief.at_rest.first_pressures[judged], [network.node_ids[n] for n in judged]
-    lowest, highest = (
-        pressures[judged] for pressures in envelope(brief, job.settings.elastic, schedule)
-    )
+    lowest, highest = (pressures[judged] for pressures in envelope(brief, schedule))
     rows = zip(names, *np.round([resting, lowest, highest], 3).tolist(), strict=True)
     write_table(folder / "envelope.csv", ["node", "start_m", "lowest_m", "highest_m"], rows)
     draw_envelope(folder / "envelope.png", resting, lowest, highest, planning)

@@ -62,7 +62,7 @@ def test_a_plan_keeps_to_its_time_its_crew_and_the_limits():
     )
     pressures = (run.heads - network.elevation)[:, : network.junction_count]
     assert 25 < pressures.min() < pressures[0].min()
-    assert envelope(brief(), build("solver", "elastic", reaches=2), schedule)[0].min() > 25
+    assert envelope(brief(), schedule)[0].min() > 25
 
 
 def test_designed_loggers_leave_less_confusion_than_any_of_ten_random_sets():
@@ -120,7 +120,8 @@ def test_a_hydrant_is_held_back_to_what_the_main_can_give():
     )
     planner = build("manoeuvre", "designed", hydrants=["B"], hydrant_flow=50)
     schedule = planner.plan(Brief(network, duration=800.0), 1)
-    run = leakexp.simulate(network, [400.0], solver=build("solver", "epanet"), schedule=schedule)
+    epanet = build("solver", "epanet")
+    run = leakexp.simulate(network, [400.0], solver=epanet, schedule=schedule, leaks={"B": 0.33})
     assert 10 < run.heads[0, 1] < 18
 
 
@@ -130,19 +131,41 @@ def test_a_hydrant_is_held_back_to_what_the_main_can_give():
 def test_the_published_manoeuvre_is_too_quick_and_a_slow_one_at_night_is_not(demand, ramp, quick):
     network = shared_network("modena")
     schedule = Schedule((Manoeuvre("335", "k", (2, 2 + ramp), (0, 110)),))
-    loggers, elastic = network.nodes(["125", "37", "78", "192", "152"]), build("solver", "elastic")
+    loggers = network.nodes(["125", "37", "78", "192", "152"])
     with warnings.catch_warnings(record=True) as doubts:
         warnings.simplefilter("always", LeakexpWarning)
         warn_if_too_quick(
-            Brief(network, demand_factor=demand), elastic, schedule, loggers, np.arange(ramp + 6.0)
+            Brief(network, demand_factor=demand), schedule, loggers, np.arange(ramp + 6.0)
         )
     assert ["too quick" in str(doubt.message) for doubt in doubts] == [True] * quick
+
+
+def test_a_leak_behind_a_throttled_valve_does_not_drain_its_zone():
+    network = model(
+        junctions="A 0 1\nB 0 0.5", reservoirs="R 40", pipes="1 R A 200 150 100\n2 A B 200 100 100"
+    )
+    schedule = build("manoeuvre", "designed", valves=["2"]).plan(Brief(network, duration=800.0), 1)
+    run = leakexp.simulate(
+        network, [400.0], solver=build("solver", "epanet"), schedule=schedule, leaks={"B": 0.33}
+    )
+    assert 10 < run.heads[0, 1] < 30
+
+
+@pytest.mark.filterwarnings("ignore:Even slowed down")
+def test_a_long_main_is_moved_more_slowly():
+    pipes = "1 R A 9000 400 140\n2 A B 9000 400 140\n3 B S 100 400 140"
+    main = Brief(
+        model(junctions="A 0 5\nB 0 5", reservoirs="R 60\nS 50", pipes=pipes), duration=1800.0
+    )
+    strict, lax = (
+        steps_of(build("manoeuvre", "designed", valves=["2"], max_surge=most).plan(main, 1))[0]
+        for most in (2.0, 50.0)
+    )
+    assert strict.end - strict.start > lax.end - lax.start == pytest.approx(120)
 
 
 def test_waves_that_break_a_limit_are_named():
     network = model(junctions="A 0 0", reservoirs="R 60", pipes="1 R A 2000 150 140")
     slam = Schedule((Manoeuvre("A", "flow", (1, 1.5, 10), (0.01, 0.0, 0.0)),))
     with pytest.warns(LeakexpWarning, match="junction A reaches 11.* planning.max_pressure"):
-        envelope(
-            Brief(network, planning=Planning(min_pressure=None)), build("solver", "elastic"), slam
-        )
+        envelope(Brief(network, planning=Planning(min_pressure=None)), slam)

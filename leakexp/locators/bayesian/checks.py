@@ -10,7 +10,6 @@ from leakexp.locators.bayesian.inference import Inference
 from leakexp.locators.screening import flag
 from leakexp.measurements.model import Measurements
 
-_MOST_STRAIN = 15.0
 _FAR_OFFSET, _LEAST_FAR = 4.0, 0.5  # standard deviations, and m
 _NOISY = 5.0  # times both its own rating and its peers
 _SUSPECTS = {
@@ -28,18 +27,16 @@ class Checks:
     def __init__(self, inference: Inference, measured: Measurements) -> None:
         self.inference, self.measured, self.test = inference, measured, inference.recordings[0]
         self.observed = measured.select(self.test.model.columns)
-        self.left = inference.residual - inference.leak_effect(*inference.best_leaks())[0]
+        self.left = inference.unexplained
         self.offset_parts = [f"offset {sensor.id}" for sensor in self.observed.sensors]
 
     def explained(self) -> bool:
-        """Large enough errors fit any readings, so it is their size that is judged."""
-        strain, part = self.inference.covariance.strain(self.left)
-        if strain > _MOST_STRAIN:
+        if part := self.inference.suspect():
             warn(
                 f"{self.observed.name}: no leak explains the readings, so distrust this answer. "
                 + _SUSPECTS.get(part, _OTHERWISE)
             )
-        return strain <= _MOST_STRAIN
+        return not part
 
     def _share(self, parts: list[str]) -> Floats:
         """What some parts add to each reading: (times, sensors)."""

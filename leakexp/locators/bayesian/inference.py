@@ -23,6 +23,7 @@ _MOST_DERIVATIVES = 30_000_000
 _DRAWS, _LEADERS = 32, 31
 _MOST_LINK_STEPS = 60_000_000  # for simulating a leak at every junction
 _MOST_ROUNDS = 5
+_MOST_STRAIN = 15.0
 _MUCH_CURVATURE = 30.0  # as a sum of squares of whitened rows
 _LARGEST_ERROR = 0.7  # a share; beyond it a roughness or a K would near zero
 _LOOSE_TRAVEL, _LOOSE_MOVEMENT = 0.15, 0.1  # shares of K, and of a reading's own change
@@ -180,6 +181,7 @@ class Inference:
         posterior then show what is still left out: its mean is taken from the residual, and its
         scatter counts as noise. Where that is much, the model is linearised about the best fit.
         """
+        suspect = None
         for round_ in range(_MOST_ROUNDS):
             before = self.posterior
             self._bend_signatures()
@@ -190,7 +192,8 @@ class Inference:
                 warn("Few simulations near the answer converged, so its probabilities are rough.")
                 return
             spread = self.covariance.whiten((left_out[solved] - left_out[solved].mean(axis=0)).T)
-            if np.sum(spread**2) / solved.sum() > _MUCH_CURVATURE and round_ < 2:
+            curved = np.sum(spread**2) / solved.sum() > _MUCH_CURVATURE
+            if (curved and round_ < 2) or (suspect and round_ < 4):
                 left_out += self._linearise_again(draws[0])
             centred = left_out[solved] - left_out[solved].mean(axis=0)
             if not round_:
@@ -201,8 +204,19 @@ class Inference:
             self._explain([curvature, self._exponent_part(*draws[1:])], self.most_leaks)
             moved = np.abs(self.posterior.probability - before.probability).sum() / 2
             doubt = abs(self.posterior.leak_probability - before.leak_probability)
-            if moved < 0.15 and doubt < 0.1 and len(before.others) == len(self.posterior.others):
+            same = len(before.others) == len(self.posterior.others)
+            suspect = self.suspect()
+            if moved < 0.15 and doubt < 0.1 and same and not suspect:
                 return
+
+    @property
+    def unexplained(self) -> Floats:
+        return self.residual - self.leak_effect(*self.best_leaks())[0]
+
+    def suspect(self) -> str | None:
+        """Large enough errors fit any readings. The worst part, if they must be too large."""
+        strain, part = self.covariance.strain(self.unexplained)
+        return part if strain > _MOST_STRAIN else None
 
     def _exponent_part(self, places: Indices, flows: Floats) -> Part:
         """A real leak need not follow the law that is assumed: ``dQ/dN1 = Q·ln(p/p at rest)``."""

@@ -3,7 +3,7 @@
 A *state* is an array with the K of each valve, and then the flow of each hydrant.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -24,6 +24,13 @@ _LEAST_DRAW = 5e-4
 _SURGE = 0.5  # m kept in hand at a junction that has room for it
 
 
+def busiest(brief: Brief, duration: float) -> float:
+    """The model's time of greatest demand during a test."""
+    operation = brief.operation(Schedule(), np.linspace(0, duration, 13))
+    period = SteadySolver().prepare(brief.network, operation).period
+    return max(float(period.times[period.demand.sum(axis=1).argmax()]), brief.start_time)
+
+
 @dataclass(frozen=True, eq=False)
 class Controls:
     """``caution`` is the share by which each change of pressure may be larger than simulated."""
@@ -32,7 +39,7 @@ class Controls:
     valves: Indices
     hydrants: Indices
     hydrant_flow: float
-    duration: float
+    moment: float  # the model's time at which states are solved
     caution: float
 
     def __len__(self) -> int:
@@ -63,18 +70,9 @@ class Controls:
                 )
         return Schedule(tuple(moves), law)
 
-    @cached_property
-    def busiest(self) -> float:
-        """The model's time of greatest demand during the test."""
-        operation = self.brief.operation(Schedule(), np.linspace(0, self.duration, 13))
-        period = SteadySolver().prepare(self.brief.network, operation).period
-        return max(float(period.times[period.demand.sum(axis=1).argmax()]), self.brief.start_time)
-
     def simulation(self, states: Floats) -> Simulation:
         times, brief = np.arange(len(states), dtype=float) * _TICK, self.brief
-        operation = Operation(
-            times, self.schedule(times, states), brief.demand_factor, self.busiest
-        )
+        operation = Operation(times, self.schedule(times, states), brief.demand_factor, self.moment)
         return SteadySolver().prepare(brief.network, operation)
 
     def solved(self, states: Floats, probes: Probes) -> Floats:
@@ -103,10 +101,37 @@ class Controls:
         )
         return junctions, heads, down, up
 
-    def safe(self, states: Floats) -> Mask:
+    def safe(self, before: Floats, states: Floats) -> Mask:
+        """Which of the states that could follow ``before`` keep the limits, also with a leak.
+
+        One behind a throttled valve can drain its zone. It is tried where the movement lowers
+        pressure most, and where least room is left.
+        """
         junctions, resting, down, up = self._room
-        change = self.solved(states, Probes(junctions)) - resting
-        return np.maximum(-down - change, change - up).max(axis=1) <= 0
+        heads = self.solved(np.vstack([before, states]), Probes(junctions))
+        change = heads[1:] - resting
+        safe = np.maximum(-down - change, change - up).max(axis=1) <= 0
+        if (kept := np.flatnonzero(safe)).size:
+            worst = [
+                np.argmin(drops[kept] / down, axis=1) for drops in (change, heads[1:] - heads[0])
+            ]
+            rows, spots = np.unique([np.tile(kept, 2), np.concatenate(worst)], axis=1)
+            pressures = heads[1 + rows, spots] - self.brief.network.elevation[junctions[spots]]
+            flows = self.brief.coefficient * np.sqrt(np.maximum(pressures, 0.0))
+            change = self._change_with_leaks(states[rows], junctions[spots], flows)
+            safe[rows[~((change + down).min(axis=1) >= 0)]] = False
+        return safe
+
+    def _change_with_leaks(self, states: Floats, nodes: Indices, flows: Floats) -> Floats:
+        """In heads, from rest with the same leak: what that costs is not the test's doing."""
+        added, count = np.setdiff1d(nodes, self.hydrants), len(states)
+        wider = replace(self, hydrants=np.append(self.hydrants, added))
+        both = np.pad(states, ((0, count), (0, len(added))))
+        both[:, len(self.valves) :] += np.tile(
+            (nodes[:, None] == wider.hydrants) * flows[:, None], (2, 1)
+        )
+        heads = wider.solved(both, Probes(self._room[0]))
+        return heads[:count] - heads[count:]
 
     def furthest(self, state: Floats, free: Indices) -> Floats:
         """The safe states that have one of the ``free`` controls as far as it may go."""
@@ -115,7 +140,7 @@ class Controls:
 
         def safe(values: Floats, which: Indices) -> Mask:
             states[which, free[which]] = values
-            return self.safe(states[which])
+            return self.safe(state, states[which])
 
         values = np.where(is_valve, SHUT, self.hydrant_flow)
         if (held_back := rows[~safe(values, rows)]).size:

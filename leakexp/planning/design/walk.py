@@ -25,7 +25,7 @@ def best_walk(
         state = states[-1]
         engaged = np.flatnonzero(state)
         options = state * (np.arange(len(state)) != engaged[:, None])
-        options = options[controls.safe(options)] if engaged.size else options
+        options = options[controls.safe(state, options)] if engaged.size else options
         if len(engaged) < min(at_once, left - 1, len(state)):
             options = np.vstack([options, controls.furthest(state, np.flatnonzero(state == 0))])
         if not len(options):
