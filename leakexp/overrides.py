@@ -4,7 +4,9 @@ import re
 from collections.abc import Iterable
 
 BOOKKEEPING = ("out", "overwrite", "tracking")  # settings that change no result
-_ID_KEYS = r"leak\.(node|pipe)|sensors\.(nodes|meters|installed|allowed)|manoeuvre\.(link|valves|hydrants)"
+_ID_KEYS = (
+    r"leak\.(node|pipe)|sensors\.(nodes|meters|installed|allowed)|manoeuvre\.(link|valves|hydrants)"
+)
 _PATH_KEYS = r"network\.path|out|data\.(readings|sensors|manoeuvres|baseline)"
 _QUOTED = r"'(?:\\.|[^'\\])*'|\"(?:\\.|[^\"\\])*\""
 _HYDRAS_OWN = re.compile(r"null$|\$\{|(range|choice|sort|shuffle|glob)\(")
