@@ -27,6 +27,7 @@ from leakexp.registry import KINDS, build, name_of, validated
 from leakexp.reports import page
 from leakexp.tasks.job import Job, Outcome
 from leakexp.tasks.settings import Settings
+from leakexp.threads import serial_linear_algebra
 from leakexp.tracking import Outage, RunRecord, Tracker, check_store, flattened
 from leakexp.version import __version__
 
@@ -121,7 +122,8 @@ def carry_out(
 ) -> Finished:
     """Run the task and write its files, in the folder ``chosen`` or a new one."""
     with _collected_warnings(quiet) as doubts, _run_folder(chosen) as (draft, folder):
-        outcome = job.task.run(job, draft)
+        with serial_linear_algebra():
+            outcome = job.task.run(job, draft)
         outcome.timings["seconds"] = time.time() - began
         _write_result(draft, job, outcome, doubts)
         written = tuple(folder / path.name for path in sorted(draft.iterdir()))

@@ -35,7 +35,7 @@ class Worker:
                 return
             entry = self.ledger.write(replace(entry, status="running", began=time.time()))
             try:
-                with _thread_limits(self.threads) as threads:
+                with _kernel_threads(self.threads) as threads:
                     self._carry_out(entry, threads)
             except (Exception, SystemExit) as error:
                 details = "" if isinstance(error, LeakexpError) else traceback.format_exc()
@@ -74,28 +74,15 @@ def end_with(parent: int) -> None:
 
 
 @contextmanager
-def _thread_limits(most: int | None) -> Iterator[int]:
-    """The kernel gets the job's share of the cores, and linear algebra one thread.
-
-    The kernel's results do not depend on its threads. BLAS and OpenMP add up in an order that does.
-    """
+def _kernel_threads(most: int | None) -> Iterator[int]:
+    """The kernel gets the job's share of the cores. Its results do not depend on that."""
     import numba
-    from threadpoolctl import threadpool_limits
 
     before = numba.get_num_threads()
     granted = os.environ.get("SLURM_CPUS_PER_TASK", "1" if "SLURM_JOB_ID" in os.environ else "")
     threads = max(min(before, most or before, int(granted) if granted.isdecimal() else before), 1)
-    names = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
-    settings = {name: os.environ.get(name) for name in names}
-    os.environ.update(dict.fromkeys(names, "1"))  # for the libraries that are not loaded yet
     numba.set_num_threads(threads)
     try:
-        with threadpool_limits(1):
-            yield threads
+        yield threads
     finally:
         numba.set_num_threads(before)
-        for name, value in settings.items():
-            if value is None:
-                del os.environ[name]
-            else:
-                os.environ[name] = value
