@@ -16,8 +16,8 @@ import numpy as np
 
 from leakexp.arrays import GRAVITY, LITRE
 from leakexp.hydraulics.period import run_period
-from leakexp.losses.night_settings import NightSettings
-from leakexp.losses.night_study import study_nights
+from leakexp.losses.nightflow.settings import NightSettings
+from leakexp.losses.nightflow.study import study_nights
 from leakexp.measurements.files import read_numbers, read_table
 from leakexp.measurements.files.logs import Channels, read_logs
 from leakexp.network.catalogue import LTown

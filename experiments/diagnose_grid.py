@@ -18,7 +18,7 @@ from leakexp.hydraulics.leak_laws import OrificeLeak
 from leakexp.losses.diagnosis.calibration import Mode, Search
 from leakexp.losses.diagnosis.day import model_day
 from leakexp.losses.diagnosis.example import grid_district, record_days
-from leakexp.losses.diagnosis.logs import tie_loggers
+from leakexp.losses.diagnosis.gauges import tie_loggers
 from leakexp.losses.diagnosis.procedure import Options, diagnose
 from leakexp.losses.diagnosis.records import describe_pipes, leaking_links
 from leakexp.losses.diagnosis.rivals import likeliest

@@ -1,4 +1,4 @@
-"""A budget study as tables, as entries of ``result.json``, and as lines for the terminal."""
+"""A budget study as tables."""
 
 from pathlib import Path
 from typing import Any
@@ -7,27 +7,15 @@ import numpy as np
 
 from leakexp.losses.budget.assumptions import ACTIONS, ENABLERS
 from leakexp.losses.budget.menu import REAL, VALVES, Plan
-from leakexp.losses.budget.settings import BudgetSettings
 from leakexp.losses.budget.study import BudgetStudy
 from leakexp.measurements.files import write_table
 from leakexp.network.model import Network
 
 TABLES = ("zones.csv", "plan.csv", "balance.csv", "curve.csv", "genetic_plan.csv", "valves.csv")
 _UNITS = ("leaks", "meters", "meters", "connections", "leaks", "valves")
-_MOST_LINES = 12
 
 
-def zone_entries(study: BudgetStudy) -> list[dict[str, Any]]:
-    return [
-        {"name": zone.name}
-        | _outcome(study, row)
-        | {"actions": _actions(study, study.plan, row), "balance_m3_per_year": _balance(study, row)}
-        | {"assumed": list(zone.assumed)}
-        for row, zone in enumerate(study.zones)
-    ]
-
-
-def _outcome(study: BudgetStudy, row: int) -> dict[str, Any]:
+def zone_row(study: BudgetStudy, row: int) -> dict[str, Any]:
     zone, plan, genetic = study.zones[row], study.plan, study.genetic_plan
     saved, balance = study.menu.saving(plan)[row], zone.balance
     saving, real = float(saved.sum()), float(saved[REAL].sum())
@@ -55,7 +43,7 @@ def _outcome(study: BudgetStudy, row: int) -> dict[str, Any]:
     return found
 
 
-def _actions(study: BudgetStudy, plan: Plan, row: int) -> list[dict[str, Any]]:
+def action_rows(study: BudgetStudy, plan: Plan, row: int) -> list[dict[str, Any]]:
     menu, units = study.menu, plan.units[row].copy()
     spend, saving = menu.spend(plan)[row], menu.saving(plan)[row]
     units[VALVES] *= study.zones[row].valves
@@ -72,7 +60,7 @@ def _actions(study: BudgetStudy, plan: Plan, row: int) -> list[dict[str, Any]]:
     return [dict(zip(keys, values, strict=True)) for values in rows]
 
 
-def _balance(study: BudgetStudy, row: int) -> dict[str, float]:
+def balance_row(study: BudgetStudy, row: int) -> dict[str, float]:
     zone = study.zones[row]
     return zone.balance.lines() | {
         "background_leakage": zone.background,
@@ -82,29 +70,6 @@ def _balance(study: BudgetStudy, row: int) -> dict[str, float]:
         "flat_rate": zone.flat_rate,
         "fraud": zone.fraud,
     }
-
-
-def budget_metrics(study: BudgetStudy, settings: BudgetSettings) -> dict[str, float]:
-    outcomes = [_outcome(study, row) for row in range(len(study.zones))]
-    names = [name for name in outcomes[0] if name.endswith(("spend", "m3_per_year"))]
-    metrics = {name: float(sum(each[name] for each in outcomes)) for name in names}
-    saving, real = metrics["saving_m3_per_year"], metrics["real_saving_m3_per_year"]
-    losses = sum(zone.balance.losses for zone in study.zones)
-    supplied = sum(zone.balance.system_input for zone in study.zones)
-    metrics["budget"] = float(sum(purse.budget for purse in study.purses))
-    metrics["loss_fraction_before"] = losses / supplied
-    metrics["loss_fraction_after"] = (losses - saving) / (supplied - real)
-    if study.searches:
-        shortfall = saving - metrics["ga_saving_m3_per_year"]
-        metrics["ga_gap"] = round(shortfall / saving, 9) + 0.0 if saving else 0.0
-    if settings.water_cost is not None or settings.tariff is not None:
-        value = real * (settings.water_cost or 0) + (saving - real) * (settings.tariff or 0)
-        metrics["value_per_year"] = value
-        if value > 0:
-            metrics["payback_years"] = metrics["spend"] / value
-    if study.check is not None:
-        metrics["lowest_pressure_m"] = min(each["lowest_pressure_m"] for each in outcomes)
-    return metrics
 
 
 def write_budget_tables(folder: Path, study: BudgetStudy, network: Network | None) -> None:
@@ -120,21 +85,23 @@ def write_budget_tables(folder: Path, study: BudgetStudy, network: Network | Non
             write_table(folder / name, list(rows[0]), cells)
 
     zones = [(row, {"zone": zone.name}) for row, zone in enumerate(study.zones)]
-    write("zones.csv", [name | _outcome(study, row) for row, name in zones])
-    write("balance.csv", [name | _balance(study, row) for row, name in zones])
+    write("zones.csv", [name | zone_row(study, row) for row, name in zones])
+    write("balance.csv", [name | balance_row(study, row) for row, name in zones])
     for file, plan in (("plan.csv", study.plan), ("genetic_plan.csv", study.genetic_plan)):
         if plan is not None:
-            write(file, [name | each for row, name in zones for each in _actions(study, plan, row)])
+            write(
+                file, [name | each for row, name in zones for each in action_rows(study, plan, row)]
+            )
     points = [
         {"zone": purse.name, "budget": float(budget), "saving_m3_per_year": float(saving)}
         for purse, curve in zip(study.purses, study.curves, strict=False)
         for budget, saving in zip(*curve, strict=True)
     ]
     write("curve.csv", points)
-    write("valves.csv", valve_entries(study, network))
+    write("valves.csv", valve_rows(study, network))
 
 
-def valve_entries(study: BudgetStudy, network: Network | None) -> list[dict[str, Any]]:
+def valve_rows(study: BudgetStudy, network: Network | None) -> list[dict[str, Any]]:
     if study.check is None or network is None:
         return []
     links, nodes = network.link_ids, network.node_ids
@@ -148,29 +115,3 @@ def valve_entries(study: BudgetStudy, network: Network | None) -> list[dict[str,
         for zone, valves in study.check.valves.items()
         for each in valves
     ]
-
-
-def budget_lines(study: BudgetStudy, metrics: dict[str, float], currency: str) -> list[str]:
-    savings = study.menu.saving(study.plan).sum(axis=1)
-    lines = []
-    for row in sorted(np.argsort(-savings, kind="stable")[:_MOST_LINES]):
-        funded = [ACTIONS[at].replace("_", " ") for at in np.flatnonzero(study.plan.funded[row])]
-        bought = ", ".join(funded) or "nothing is funded"
-        lines.append(f"Zone       {study.zones[row].name}: {savings[row]:,.0f} m³/year; {bought}")
-    if len(savings) > _MOST_LINES:
-        lines.append(f"Zone       {len(savings) - _MOST_LINES} more are in zones.csv")
-    templates = (
-        "Spend      {currency} {spend:,.0f} of {budget:,.0f}",
-        "Saving     {saving_m3_per_year:,.0f} m³/year: {real_saving_m3_per_year:,.0f} of water, "
-        "and {apparent_saving_m3_per_year:,.0f} newly billed",
-        "Losses     from {loss_fraction_before:.1%} to {loss_fraction_after:.1%} of the input",
-        "Value      {currency} {value_per_year:,.0f} a year; repaid in {payback_years:.1f} years",
-        "Genetic    {ga_saving_m3_per_year:,.0f} m³/year, {ga_gap:.3%} short of the exact plan",
-        "Pressure   simulated with the plan: the lowest at a customer is {lowest_pressure_m:.2f} m",
-    )
-    for template in templates:
-        try:
-            lines.append(template.format(currency=currency, **metrics))
-        except KeyError:  # that part of the study was not asked for
-            continue
-    return lines

@@ -4,9 +4,9 @@ from typing import Any
 
 from leakexp.arrays import LITRE, Mask
 from leakexp.errors import listing
+from leakexp.losses.diagnosis.classes import survey_score
 from leakexp.losses.diagnosis.procedure import Diagnosis, Fits
 from leakexp.losses.diagnosis.rivals import Explanation, likeliest
-from leakexp.losses.diagnosis.worksheet import survey_score
 from leakexp.network.model import Network
 from leakexp.reports.diagnosis_tables import as_rows, class_columns, pipe_columns
 

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from leakexp.arrays import LITRE
-from leakexp.losses.district import known_mean
-from leakexp.losses.field_tests import StepTest
-from leakexp.losses.night_study import DistrictStudy, NightStudy
+from leakexp.losses.nightflow.district import known_mean
+from leakexp.losses.nightflow.field_tests import StepTest
+from leakexp.losses.nightflow.study import DistrictStudy, NightStudy
 from leakexp.reports.drawing import BLUE, GREEN, GREY, ORANGE, RED, figure
 
 _MOST_DISTRICTS, _MOST_LABELS = 12, 8

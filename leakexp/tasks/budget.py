@@ -2,24 +2,23 @@ from dataclasses import asdict
 from pathlib import Path
 
 from leakexp.errors import InputError
-from leakexp.losses.budget.model_plan import ZonedModel
 from leakexp.losses.budget.model_zones import zone_junctions
 from leakexp.losses.budget.settings import BudgetSettings
 from leakexp.losses.budget.study import study_budget
-from leakexp.losses.budget.valves import PressureStudy, with_valves
+from leakexp.losses.budget.valve_file import with_valves
+from leakexp.losses.budget.valves import PressureStudy
 from leakexp.losses.budget.zone_files import EXAMPLE, read_zones
+from leakexp.losses.budget.zoned_model import ZonedModel
 from leakexp.losses.budget.zones import ZoneFacts
 from leakexp.measurements.files import FileFormat
 from leakexp.network.catalogue import Town
 from leakexp.registry import component
 from leakexp.reports.budget_charts import draw_plan, draw_saving_curve
+from leakexp.reports.budget_summary import budget_lines, budget_metrics, zone_entries
 from leakexp.reports.budget_tables import (
     TABLES,
-    budget_lines,
-    budget_metrics,
-    valve_entries,
+    valve_rows,
     write_budget_tables,
-    zone_entries,
 )
 from leakexp.tasks.job import Job, Outcome
 
@@ -62,7 +61,7 @@ class Budget(BudgetSettings):
             "currency": self.currency,
             "rules": asdict(self.rules.under(self.preset)),
             "zones": zone_entries(study),
-            "valves": valve_entries(study, network),
+            "valves": valve_rows(study, network),
             "metrics": metrics,
         }
         lines = ["Data       synthetic: the five invented zones of Lira (2025)"] * invented

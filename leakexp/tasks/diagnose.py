@@ -12,12 +12,12 @@ from leakexp.losses.diagnosis.day import DWELLING, Day, model_day
 from leakexp.losses.diagnosis.doubts import doubts
 from leakexp.losses.diagnosis.example import record_days
 from leakexp.losses.diagnosis.fit import Bands
-from leakexp.losses.diagnosis.logs import Log, tie_loggers, warn_of_thin_data
+from leakexp.losses.diagnosis.gauges import GaugeLog, tie_loggers, warn_of_thin_data
 from leakexp.losses.diagnosis.procedure import Options, diagnose
 from leakexp.losses.indicators import HOUR
 from leakexp.measurements.files import read_measurements, read_series
 from leakexp.registry import Count, Id, NonNegative, Number, Positive, Seed, component
-from leakexp.reports.diagnosis_figures import FIGURES, draw_diagnosis
+from leakexp.reports.diagnosis_charts import FIGURES, draw_diagnosis
 from leakexp.reports.diagnosis_summary import entries, summary_lines
 from leakexp.reports.diagnosis_tables import TABLES, write_tables
 from leakexp.tasks.job import Job, Outcome
@@ -139,7 +139,7 @@ class Diagnose:
             day = day.with_use(mean, profile)
         return day.with_throttles(self.throttles or {})
 
-    def _measured(self, job: Job) -> Log:
+    def _measured(self, job: Job) -> GaugeLog:
         data, network = job.settings.data, job.network
         if data.readings is None or data.sensors is None:
             raise InputError("data.readings needs data.sensors, to say where each logger is.")
@@ -159,7 +159,7 @@ class Diagnose:
         clocks = [clock + self.clock_shift * HOUR for clock in clocks]
         return tie_loggers(network, recordings, clocks, self.reversed)
 
-    def _synthetic(self, job: Job, day: Day) -> tuple[Log, Mask]:
+    def _synthetic(self, job: Job, day: Day) -> tuple[GaugeLog, Mask]:
         settings, (case, *others) = job.settings, job.cases()
         if others or self.leaks_found:
             raise InputError(

@@ -5,20 +5,15 @@ import numpy as np
 
 from leakexp.arrays import LITRE
 from leakexp.errors import InputError, warn
-from leakexp.losses import example_district as example
-from leakexp.losses.night_settings import N1_BY_MATERIAL, NightSettings
-from leakexp.losses.night_study import against_baseline, study_nights
+from leakexp.losses.nightflow import example
+from leakexp.losses.nightflow.settings import N1_BY_MATERIAL, NightSettings
+from leakexp.losses.nightflow.study import against_baseline, study_nights
 from leakexp.measurements.files import write_table
 from leakexp.measurements.files.logs import Logs, read_logs
 from leakexp.registry import component
 from leakexp.reports.night_charts import draw_average_day, draw_night_flow, draw_step_test
-from leakexp.reports.night_tables import (
-    TABLES,
-    district_entries,
-    study_lines,
-    study_metrics,
-    write_night_tables,
-)
+from leakexp.reports.night_summary import district_entries, study_lines, study_metrics
+from leakexp.reports.night_tables import TABLES, write_night_tables
 from leakexp.tasks.job import Job, Outcome
 from leakexp.tasks.settings import DataSettings
 

@@ -5,8 +5,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from leakexp.losses.budget.model_zones import run_model
-from leakexp.losses.budget.valves import Valve, with_valves
+from leakexp.losses.budget.model_state import run_model
+from leakexp.losses.budget.valve_file import Valve, with_valves
 from leakexp.network.catalogue import Net3
 from leakexp.network.reading import parse_network, read_network
 

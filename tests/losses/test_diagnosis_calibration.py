@@ -10,17 +10,19 @@ from leakexp.hydraulics.operation import Operation, Probes, Scenarios
 from leakexp.hydraulics.period import run_period
 from leakexp.hydraulics.solvers import EpanetSolver
 from leakexp.losses.diagnosis.calibration import Method, Problem, demand_groups
+from leakexp.losses.diagnosis.classes import classify
 from leakexp.losses.diagnosis.day import model_day
-from leakexp.losses.diagnosis.day_file import day_text, read_day
+from leakexp.losses.diagnosis.day_file import day_text
 from leakexp.losses.diagnosis.district import District
 from leakexp.losses.diagnosis.doubts import doubts
 from leakexp.losses.diagnosis.example import grid_district, record_days
 from leakexp.losses.diagnosis.fit import compare
-from leakexp.losses.diagnosis.logs import tie_loggers
+from leakexp.losses.diagnosis.gauges import tie_loggers
 from leakexp.losses.diagnosis.procedure import Options, diagnose
 from leakexp.losses.diagnosis.records import describe_pipes, leaking_links
 from leakexp.losses.diagnosis.rivals import likeliest
-from leakexp.losses.diagnosis.worksheet import allocation, classify, fill_worksheet, pipe_pressures
+from leakexp.losses.diagnosis.worksheet import allocation, fill_worksheet, pipe_pressures
+from leakexp.losses.model_text import reread
 from leakexp.measurements.cases import Case, sound_case
 from leakexp.measurements.model import Measurements, Sensor
 from leakexp.measurements.synthetic import InstrumentErrors, ModelErrors
@@ -50,7 +52,7 @@ def touching(node):
 
 
 def test_true_demands_give_the_true_loss_on_exactly_the_pipes_at_the_leak():
-    network = read_day(day_text(DAY, {"billed": DAY.billed}, ""), "grid")
+    network = reread(day_text(DAY, {"billed": DAY.billed}, ""), "grid")
     leaks, links = Scenarios.leaks(np.arange(1, 25), COEFFICIENT), np.arange(1, 41)
     traces = EpanetSolver().prepare(network, Operation(TIMES)).run(leaks, Probes(np.arange(26)))
     pipes = replace(PIPES, **{name: value[1:] for name, value in vars(PIPES).items()})

@@ -3,19 +3,12 @@
 import numpy as np
 import pytest
 
+from leakexp.losses.diagnosis.classes import classify, pareto, survey_score, trimmed_mean
 from leakexp.losses.diagnosis.day import DWELLING, model_day
 from leakexp.losses.diagnosis.doubts import pattern_lead
 from leakexp.losses.diagnosis.example import grid_district
 from leakexp.losses.diagnosis.fit import Bands, Fit
-from leakexp.losses.diagnosis.worksheet import (
-    Pipes,
-    allocation,
-    classify,
-    fill_worksheet,
-    pareto,
-    survey_score,
-    trimmed_mean,
-)
+from leakexp.losses.diagnosis.worksheet import Pipes, allocation, fill_worksheet
 
 
 def one_pipe(night_supply):

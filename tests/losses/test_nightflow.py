@@ -8,8 +8,8 @@ import pandas as pd
 import pytest
 
 from leakexp.errors import InputError
-from leakexp.losses.night_settings import NightSettings
-from leakexp.losses.night_study import study_nights
+from leakexp.losses.nightflow.settings import NightSettings
+from leakexp.losses.nightflow.study import study_nights
 from leakexp.measurements.files import FileFormat
 from leakexp.measurements.files.logs import read_logs
 from tests.shared import shared_path

@@ -7,7 +7,7 @@ import pytest
 from scipy.signal import lfilter
 
 from leakexp.cli import ROOT
-from leakexp.losses.steps import find_steps
+from leakexp.losses.nightflow.steps import find_steps
 from tests.shared import shared_path
 
 DAYS = np.arange(365)

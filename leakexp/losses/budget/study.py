@@ -9,8 +9,8 @@ from leakexp.errors import InputError, listing, warn
 from leakexp.losses.budget.exact import best_plan
 from leakexp.losses.budget.genetic import Search, evolved_plan
 from leakexp.losses.budget.menu import VALVES, Menu, Plan, make_menu
-from leakexp.losses.budget.model_plan import PressureCheck, ZonedModel
 from leakexp.losses.budget.settings import BudgetSettings
+from leakexp.losses.budget.zoned_model import PressureCheck, ZonedModel
 from leakexp.losses.budget.zones import Zone, ZoneFacts, make_zone
 from leakexp.progress import progress
 

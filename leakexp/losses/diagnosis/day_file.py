@@ -1,15 +1,13 @@
 """A day as an EPANET input file, made from the text of the user's own."""
 
-import warnings
 from collections.abc import Iterator, Mapping
 
 import numpy as np
 
 from leakexp.arrays import Floats
-from leakexp.errors import LeakexpWarning
 from leakexp.losses.diagnosis.day import Day
-from leakexp.network.model import LinkKind, Network, Status
-from leakexp.network.reading import parse_network
+from leakexp.losses.model_text import quoted
+from leakexp.network.model import LinkKind, Status
 from leakexp.network.rows import Row, rows
 from leakexp.network.toolkit import Units, open_project
 
@@ -34,7 +32,7 @@ def day_text(day: Day, demands: Mapping[str, Floats], title: str) -> str:
         shape = " ".join(f"{value:.10g}" for value in values / base)
         return f"{base:.12g} {patterns.setdefault(shape, f'day{len(patterns) + 1}')}"
 
-    names, count = list(map(_quoted, network.node_ids)), network.junction_count
+    names, count = list(map(quoted, network.node_ids)), network.junction_count
     levels = network.elevation / units.length
     lines = ["[TITLE]", title, "", "[JUNCTIONS]"]
     lines += [f"{names[node]} {levels[node]:.12g}" for node in range(count)]
@@ -56,16 +54,6 @@ def day_text(day: Day, demands: Mapping[str, Floats], title: str) -> str:
     return "\n".join([*lines, "", "[OPTIONS]", "Accuracy 0.0001", "Trials 200", "", "[END]", ""])
 
 
-def read_day(text: str, name: str) -> Network:
-    with warnings.catch_warnings():  # any doubt has been told about the user's own file
-        warnings.simplefilter("ignore", LeakexpWarning)
-        return parse_network(text, name)
-
-
-def _quoted(word: str) -> str:
-    return f'"{word}"' if " " in word else word
-
-
 def _kept_sections(day: Day) -> Iterator[str]:
     """Links first, since EPANET needs them before whatever names them."""
     known = {row.number: row for row in rows(day.network.text)}
@@ -79,7 +67,7 @@ def _kept_sections(day: Day) -> Iterator[str]:
         kept = links if section in _EDITED else rest
         if row and not row.is_heading and section in _EDITED:
             comment = "".join(line.partition(";")[1:]).rstrip("; \t")
-            kept.append(" ".join([*map(_quoted, _edited(day, row)), comment]).rstrip())
+            kept.append(" ".join([*map(quoted, _edited(day, row)), comment]).rstrip())
         elif section in _COPIED or (
             section in _EDITED and (row or not line.partition(";")[0].strip())
         ):
@@ -111,7 +99,7 @@ def _link_orders(day: Day, units: Units) -> list[str]:
     network, first, later = day.network, [], []
     always_open = (network.kind == LinkKind.PIPE) & (day.status >= Status.OPEN).all(axis=0)
     for link in np.flatnonzero(~always_open & (network.kind != LinkKind.CHECK_VALVE)).tolist():
-        name, orders = _quoted(network.link_ids[link]), _orders(day, link, units)
+        name, orders = quoted(network.link_ids[link]), _orders(day, link, units)
         first.append(f"{name} {orders[0]}")
         later += [
             f"LINK {name} {order} AT CLOCKTIME {hour}:00"

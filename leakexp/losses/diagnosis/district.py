@@ -15,10 +15,11 @@ from leakexp.hydraulics.schedule import Manoeuvre, Schedule
 from leakexp.hydraulics.simulation import Simulation
 from leakexp.hydraulics.solvers import SteadySolver
 from leakexp.losses.diagnosis.day import HOURS, Day
-from leakexp.losses.diagnosis.day_file import day_text, read_day
-from leakexp.losses.diagnosis.logs import Log, source_links
+from leakexp.losses.diagnosis.day_file import day_text
+from leakexp.losses.diagnosis.gauges import GaugeLog, source_links
 from leakexp.losses.diagnosis.metering import metered_zones
 from leakexp.losses.indicators import HOUR
+from leakexp.losses.model_text import reread
 from leakexp.network.graph import unsupplied
 from leakexp.network.model import LinkKind, Status
 
@@ -29,11 +30,11 @@ _IDLE_PUMP = 0.05  # of its largest hourly flow
 class District:
     """Demands are (…, hours, junctions); readings are (…, hours, gauges that check the model)."""
 
-    def __init__(self, day: Day, log: Log, accuracy: float = 0.02) -> None:
+    def __init__(self, day: Day, log: GaugeLog, accuracy: float = 0.02) -> None:
         self.log, self.accuracy, self.summary = log, accuracy, log.summary(accuracy)
         self.day = day = _as_logged(day, log, self.summary.mean)
         base = np.where(np.abs(day.billed) < _TRACE, _TRACE, day.billed)
-        self.network = read_day(day_text(day, {"use": base}, "Day"), day.network.name)
+        self.network = reread(day_text(day, {"use": base}, "Day"), day.network.name)
         self.hours, self.throttles, self.roughness = HOURS, dict[int, float](), 1.0
         self.simulation = self._prepare()
         self._tie_gauges()
@@ -193,7 +194,7 @@ class District:
         return sites if (self.zone[loggers] < 0).any() else sites[self.zone[sites] >= 0]
 
 
-def _as_logged(day: Day, log: Log, means: Floats) -> Day:
+def _as_logged(day: Day, log: GaugeLog, means: Floats) -> Day:
     """Logged source heads, metered demands and pump runs replace the model's own."""
     network = day.network
     billed, heads = day.billed.copy(), day.source_heads.copy()

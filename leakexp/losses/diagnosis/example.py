@@ -8,8 +8,9 @@ from leakexp.hydraulics.leak_laws import LeakLaw
 from leakexp.hydraulics.operation import Operation
 from leakexp.hydraulics.solvers import EpanetSolver
 from leakexp.losses.diagnosis.day import Day
-from leakexp.losses.diagnosis.day_file import day_text, read_day
+from leakexp.losses.diagnosis.day_file import day_text
 from leakexp.losses.indicators import DAY, HOUR
+from leakexp.losses.model_text import reread
 from leakexp.measurements.cases import Case
 from leakexp.measurements.model import Measurements, Sensor
 from leakexp.measurements.synthetic import InstrumentErrors, ModelErrors, Truth
@@ -27,7 +28,7 @@ def record_days(
     days: int = 8,
 ) -> Measurements:
     """Hourly readings from midnight, with the day repeated and the case's leaks running."""
-    network = read_day(day_text(day, {"billed": day.billed}, "Example"), day.network.name)
+    network = reread(day_text(day, {"billed": day.billed}, "Example"), day.network.name)
     solver = EpanetSolver()
     simulation = solver.prepare(network, Operation(np.arange(0.0, days * DAY, HOUR)))
     return next(Truth(simulation, law, *errors, seed, solver).record([case], sensors))[0]

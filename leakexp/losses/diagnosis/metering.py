@@ -7,7 +7,7 @@ from scipy.sparse import csgraph
 
 from leakexp.arrays import Floats, Indices
 from leakexp.losses.diagnosis.day import Day
-from leakexp.losses.diagnosis.logs import Gauge
+from leakexp.losses.diagnosis.gauges import Gauge
 from leakexp.network.graph import adjacency
 from leakexp.network.model import LinkKind, Status
 

@@ -8,21 +8,22 @@ from leakexp.arrays import Floats, random_stream
 from leakexp.errors import InputError
 from leakexp.hydraulics.period import run_period
 from leakexp.losses.diagnosis.calibration import Method, Mode, Search, calibrate, even_leakage
+from leakexp.losses.diagnosis.classes import classify
 from leakexp.losses.diagnosis.day import Day
-from leakexp.losses.diagnosis.day_file import day_text, read_day
+from leakexp.losses.diagnosis.day_file import day_text
 from leakexp.losses.diagnosis.district import District
 from leakexp.losses.diagnosis.fit import Bands, Fit, compare
-from leakexp.losses.diagnosis.logs import Log
+from leakexp.losses.diagnosis.gauges import GaugeLog
 from leakexp.losses.diagnosis.rivals import Explanation, explain
 from leakexp.losses.diagnosis.worksheet import (
     Allocation,
     Pipes,
     Worksheet,
     allocation,
-    classify,
     fill_worksheet,
     pipe_pressures,
 )
+from leakexp.losses.model_text import reread
 from leakexp.progress import progress
 
 
@@ -79,13 +80,13 @@ class Diagnosis:
     def epanet_difference(self, text: str) -> float:
         """The most by which EPANET's heads for that model differ from the calibrated ones."""
         times = self.district.simulation.operation.times
-        period = run_period(read_day(text, "calibrated.inp"), 1.0, times)
+        period = run_period(reread(text, "calibrated.inp"), 1.0, times)
         supplied = np.flatnonzero(self.district.simulation.supplied)
         heads = period.head[period.index(times)]
         return float(np.abs(heads - self.heads)[:, supplied].max())
 
 
-def diagnose(day: Day, log: Log, pipes: Pipes, options: Options) -> Diagnosis:
+def diagnose(day: Day, log: GaugeLog, pipes: Pipes, options: Options) -> Diagnosis:
     fitted_log, test_log = log.split(options.test_days)
     district = District(day, fitted_log, options.accuracy)
     night_hour = district.night_hour if options.night_hour is None else options.night_hour
@@ -151,7 +152,9 @@ def _sheet(
     return fill_worksheet(pipes, demands @ shares, billed, pressures, night_hour)
 
 
-def _class_a_share(day: Day, log: Log, pipes: Pipes, method: Method, options: Options) -> Floats:
+def _class_a_share(
+    day: Day, log: GaugeLog, pipes: Pipes, method: Method, options: Options
+) -> Floats:
     """Over runs on days drawn again with replacement, each with a random start of its own."""
     days = [np.flatnonzero(log.day_numbers == number) for number in np.unique(log.day_numbers)]
     in_a = []

@@ -5,7 +5,7 @@ from typing import Annotated
 import pydantic
 
 from leakexp.errors import InputError
-from leakexp.losses.field_tests import (
+from leakexp.losses.nightflow.field_tests import (
     VISCOSITY,
     HeadLossTest,
     StepTest,

@@ -8,11 +8,11 @@ import numpy as np
 from leakexp.arrays import LITRE, Floats
 from leakexp.errors import InputError, warn
 from leakexp.losses.balance import WaterBalance
-from leakexp.losses.district import District, district_hours, known_mean, screened
 from leakexp.losses.indicators import DAY, billed_flow
-from leakexp.losses.night_flow import Nights, leakage_indicators, minimum_night_flow
-from leakexp.losses.night_settings import NightSettings
-from leakexp.losses.steps import FEWEST_NIGHTS, Step, find_steps
+from leakexp.losses.nightflow.district import DistrictHours, district_hours, known_mean, screened
+from leakexp.losses.nightflow.nights import Nights, leakage_indicators, minimum_night_flow
+from leakexp.losses.nightflow.settings import NightSettings
+from leakexp.losses.nightflow.steps import FEWEST_NIGHTS, Step, find_steps
 from leakexp.measurements.files.logs import Log, Logs
 from leakexp.progress import progress
 
@@ -23,7 +23,7 @@ _FEWEST_PRESSURES, _LATEST = 5, 7
 class DistrictStudy:
     """``figures`` are named with their units; volumes are in m³ a day."""
 
-    district: District
+    district: DistrictHours
     nights: Nights
     steps: list[Step]
     figures: dict[str, float]
@@ -69,7 +69,7 @@ def study_nights(
 
 
 def _study(
-    district: District, settings: NightSettings, n1: float, condition: float | None
+    district: DistrictHours, settings: NightSettings, n1: float, condition: float | None
 ) -> DistrictStudy:
     nights = minimum_night_flow(district, settings.night, n1)
     known, wanted = nights.known, settings.steps

@@ -36,7 +36,7 @@ class Gauge:
 
 
 @dataclass(frozen=True, eq=False)
-class Log:
+class GaugeLog:
     """``values[time, gauge]``, at ``clock`` seconds of local time after some midnight."""
 
     gauges: tuple[Gauge, ...]
@@ -46,7 +46,7 @@ class Log:
     def having(self, *roles: Role) -> Indices:
         return np.flatnonzero([gauge.role in roles for gauge in self.gauges])
 
-    def take(self, rows: Indices | Mask) -> "Log":
+    def take(self, rows: Indices | Mask) -> "GaugeLog":
         return replace(self, clock=self.clock[rows], values=self.values[rows])
 
     @property
@@ -71,7 +71,7 @@ class Log:
                 return f"{gauge.id!r} has no reading in hour {hours.argmin()} of any day"
         return None if present[:, self.having("pressure")].any() else "no pressure is read"
 
-    def split(self, days: int) -> tuple["Log", "Log | None"]:
+    def split(self, days: int) -> tuple["GaugeLog", "GaugeLog | None"]:
         """The days to fit, and the last ``days`` to test on if both are whole."""
         if cause := self.lacking():
             raise InputError(f"data.readings: {cause}. A diagnosis needs all 24 hours.")
@@ -89,7 +89,7 @@ def tie_loggers(
     recordings: Sequence[Measurements],
     clocks: Sequence[Floats],
     reversed_meters: Collection[str] = (),
-) -> Log:
+) -> GaugeLog:
     """Recordings as one log. ``clocks`` gives each one's local times, from a common midnight."""
     sensors = list({s.id: s for recording in recordings for s in recording.sensors}.values())
     names = [sensor.id for sensor in sensors]
@@ -118,7 +118,7 @@ def tie_loggers(
         if gauge.role == "source_head" and _needs_storage(network, gauge.element, gauges):
             gauges.append(Gauge(f"{gauge.id} outflow", "source_flow", gauge.element))
             columns.append(_tank_outflow(network, gauge, clock, column))
-    return Log(tuple(gauges), clock, np.column_stack(columns))
+    return GaugeLog(tuple(gauges), clock, np.column_stack(columns))
 
 
 def source_links(network: Network, node: int) -> Floats:
@@ -176,7 +176,7 @@ def _tank_outflow(network: Network, gauge: Gauge, clock: Floats, levels: Floats)
     return outflow
 
 
-def warn_of_thin_data(log: Log) -> None:
+def warn_of_thin_data(log: GaugeLog) -> None:
     if log.clock[-1] - log.clock[0] + HOUR < 7 * DAY:
         warn(f"The readings cover {log.days:.1f} days; the method asks for 7 or more.")
     names = [log.gauges[column].id for column in log.having("pressure")]

@@ -6,7 +6,6 @@ import numpy as np
 
 from leakexp.arrays import LITRE, Floats, Indices
 from leakexp.errors import InputError, warn
-from leakexp.losses.district import District, known_mean
 from leakexp.losses.indicators import (
     DAY,
     HOUR,
@@ -14,6 +13,7 @@ from leakexp.losses.indicators import (
     night_day_factor,
     unavoidable_real_loss,
 )
+from leakexp.losses.nightflow.district import DistrictHours, known_mean
 
 _FEWEST_DAYS, _FEWEST_HOURS = 7, 20
 
@@ -44,7 +44,7 @@ class Nights:
         return (self.night_flow - self.logged_use - night_use) * self.factor * HOUR
 
 
-def minimum_night_flow(district: District, night: tuple[int, int], n1: float) -> Nights:
+def minimum_night_flow(district: DistrictHours, night: tuple[int, int], n1: float) -> Nights:
     """``night`` holds the hours at which it begins and ends; it takes its morning's date.
 
     A night counts if it has readings for half its hours, the usual lowest among them.
@@ -106,7 +106,7 @@ def _filled(values: Floats) -> Floats:
     return np.where(np.isnan(values), known_mean(values, axis=0), values)
 
 
-def _factors(district: District, hours: Indices, n1: float) -> Floats:
+def _factors(district: DistrictHours, hours: Indices, n1: float) -> Floats:
     """Each day's own factor; on a day with a gap in pressure, that of the average day."""
     if district.pressure is None:
         return np.full(len(hours), 24.0)

@@ -8,9 +8,13 @@ import pydantic
 
 from leakexp.arrays import LITRE
 from leakexp.errors import InputError, listing, suggestion, warn
-from leakexp.losses.district import Boundary
-from leakexp.losses.field_test_files import AgeingSettings, HeadLossTestSettings, StepTestSettings
 from leakexp.losses.indicators import HOUR
+from leakexp.losses.nightflow.district import Boundary
+from leakexp.losses.nightflow.field_test_files import (
+    AgeingSettings,
+    HeadLossTestSettings,
+    StepTestSettings,
+)
 from leakexp.measurements.files.logs import Channels, Log
 from leakexp.measurements.files.units import CHOICES, factor_of
 from leakexp.registry import Count, Id, NonNegative, Positive, Seed, Share, schema

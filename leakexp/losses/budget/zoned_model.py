@@ -6,9 +6,11 @@ import numpy as np
 
 from leakexp.arrays import Indices
 from leakexp.errors import InputError, listing, suggestion, warn
-from leakexp.losses.budget.model_zones import customers, zone_figures
+from leakexp.losses.budget.model_state import customers
+from leakexp.losses.budget.model_zones import zone_figures
 from leakexp.losses.budget.settings import BudgetSettings
-from leakexp.losses.budget.valves import PressureStudy, Valve
+from leakexp.losses.budget.valve_file import Valve
+from leakexp.losses.budget.valves import PressureStudy
 from leakexp.losses.budget.zones import ZoneFacts
 from leakexp.progress import progress
 

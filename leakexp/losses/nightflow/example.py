@@ -7,9 +7,9 @@ from pathlib import Path
 import numpy as np
 
 from leakexp.arrays import LITRE, random_stream
-from leakexp.losses.field_tests import VISCOSITY, friction_factor
 from leakexp.losses.indicators import DAY, HOUR
-from leakexp.losses.night_settings import NightSettings
+from leakexp.losses.nightflow.field_tests import VISCOSITY, friction_factor
+from leakexp.losses.nightflow.settings import NightSettings
 from leakexp.measurements.files import write_table
 
 CONNECTIONS, LENGTH, N1 = 1800, 21_000.0, 1.15

@@ -29,7 +29,7 @@ class Boundary:
 
 
 @dataclass(frozen=True, eq=False)
-class District:
+class DistrictHours:
     """Arrays of (days, 24 hours) in m and m³/s, NaN in the gaps."""
 
     name: str
@@ -100,7 +100,7 @@ def hourly_means(log: Log, days: int, rate: bool = False) -> Floats:
     return (total / np.where(covered >= HOUR / 2, covered, np.nan)).reshape(days, 24)
 
 
-def district_hours(boundary: Boundary, loggers: Mapping[str, Log], days: int) -> District:
+def district_hours(boundary: Boundary, loggers: Mapping[str, Log], days: int) -> DistrictHours:
     """Net inflow needs every meter; the pressure is the mean of the loggers that are reading."""
 
     def means(names: Sequence[str]) -> Floats:
@@ -119,7 +119,9 @@ def district_hours(boundary: Boundary, loggers: Mapping[str, Log], days: int) ->
         levels = np.nanmean(pressures[alive], axis=(1, 2), keepdims=True)
         pressure = levels.mean() + known_mean(pressures[alive] - levels, axis=0)
     used = tuple(name for name in boundary.pressures if name not in dead)
-    return District(boundary.name, inflow, means(boundary.customers).sum(axis=0), pressure, used)
+    return DistrictHours(
+        boundary.name, inflow, means(boundary.customers).sum(axis=0), pressure, used
+    )
 
 
 def known_mean(values: Floats, axis: int) -> Floats:

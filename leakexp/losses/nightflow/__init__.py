@@ -1,0 +1,1 @@
+"""How much a district loses, and since when, from its loggers alone."""
