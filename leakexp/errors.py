@@ -1,6 +1,7 @@
 """What can go wrong, in words meant for the user."""
 
 import difflib
+import os
 import warnings
 from collections.abc import Iterable
 
@@ -11,6 +12,17 @@ class LeakexpError(Exception):
 
 class InputError(LeakexpError, ValueError):
     """A file or a setting is at fault."""
+
+
+class FileError(InputError):
+    """A file cannot be had. The command line adds the setting that names ``path``."""
+
+    def __init__(self, path: str | os.PathLike[str], cause: str) -> None:
+        super().__init__(path, cause)
+        self.path, self.cause = path, cause
+
+    def __str__(self) -> str:
+        return f"{self.path}: {self.cause}."
 
 
 class ConvergenceError(LeakexpError):
@@ -35,5 +47,16 @@ def listing(names: Iterable[str], limit: int = 8) -> str:
 def suggestion(name: str, known: Iterable[str]) -> str:
     """A sentence that offers the closest known name, or nothing."""
     folded = {candidate.casefold(): candidate for candidate in known}
+    if (number := _number(name)) is not None:
+        for candidate in folded.values():
+            if _number(candidate) == number:
+                return f" Did you mean {candidate!r}? Spreadsheets respell such IDs."
     close = difflib.get_close_matches(name.casefold(), folded, n=1, cutoff=0.75)
     return f" Did you mean {folded[close[0]]!r}?" if close else ""
+
+
+def _number(text: str) -> float | None:
+    try:
+        return float(text.replace(",", "."))
+    except ValueError:
+        return None

@@ -9,8 +9,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from leakexp.errors import InputError
+from leakexp.errors import FileError, warn
 
+MOST_BYTES = 1_000_000_000
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -24,27 +25,63 @@ _CHINESE = (
     (re.compile(rb"[\xa1-\xfe]{4}"), "gbk"),
     (re.compile(rb"(?<![A-Za-z\xa1-\xfe])[\xb0-\xf7][\xa1-\xfe](?![A-Za-z])"), "gb2312"),
 )
+_LATIN_IN_UTF8 = re.compile(rb"([\xc2\xc3][\x80-\xbf])")
+# What other scripts look like in Windows-1252: runs of accents, or signs inside a word.
+_NOT_WESTERN = re.compile(r"[^\0-\x7f\xa0]{4}|[^\0-\x7f][‚ƒ†‡ˆ‰‹\x81-\x9d]|[a-z][£¥¯³¹¼¾¿][a-z]")
+
+
+def expanded(path: str | os.PathLike[str]) -> Path:
+    """With ``~`` as the home folder. pathlib's own way fails on a name such as ``~old.csv``."""
+    return Path(os.path.expanduser(path))  # noqa: PTH111
 
 
 def read_bytes(path: str | os.PathLike[str]) -> bytes:
-    path = Path(path).expanduser()
-    if path.is_dir():
-        raise InputError(f"{path} is a folder, not a file.")
+    location = expanded(path)
     try:
-        return path.read_bytes()
+        if location.is_dir():
+            raise FileError(path, "is a folder, not a file")
+        check_size(path, size := location.stat().st_size)
+        with location.open("rb") as file:
+            data = file.read((size or MOST_BYTES) + 1)  # a pipe states no size
     except FileNotFoundError:
-        raise InputError(f"{path}: no such file.") from None
+        raise FileError(path, "no such file") from None
     except OSError as error:
-        raise InputError(f"{path} cannot be read: {error.strerror}.") from None
+        raise FileError(path, f"cannot be read: {error.strerror}") from None
+    check_size(path, len(data))
+    return data
 
 
-def decode(data: bytes) -> str:
-    """Text with plain newlines, from UTF-8, UTF-16, UTF-32, GBK or Windows-1252."""
-    text = _characters(data).replace("\0", "").replace("\ufeff", "").replace("\x1a", "")
-    return unicodedata.normalize("NFC", re.sub(r"\r+\n|\r", "\n", text) if "\r" in text else text)
+def check_size(path: str | os.PathLike[str], size: int, most: int = MOST_BYTES) -> None:
+    if size > most:
+        raise FileError(path, f"holds {size / 1e6:,.0f} MB; the limit is {most / 1e6:,.0f} MB")
 
 
-def _characters(data: bytes) -> str:
+def read_text(path: str | os.PathLike[str]) -> str:
+    return decode(read_bytes(path), path)
+
+
+def decode(data: bytes, source: str | os.PathLike[str] | None = None) -> str:
+    """Text with plain newlines, from UTF-8, UTF-16, UTF-32, GBK or Windows-1252.
+
+    Code pages cannot be told apart for sure, so a doubtful one gives a warning about ``source``.
+    """
+    text = _unicode(data)
+    if text is None:
+        text, page = _legacy(data.removeprefix(codecs.BOM_UTF8))
+        odd = re.search(r"[^\0-\x7f]", text) if page == "GBK" else _NOT_WESTERN.search(text)
+        if odd and source is not None and not is_binary(text):
+            shown = text[odd.start() : odd.start() + 12].splitlines()[0]
+            warn(f"{source} is read as {page}. If {shown!r} is garbled, save the file as UTF-8.")
+    text = text.replace("\0", "").replace("\ufeff", "").replace("\x1a", "")
+    text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    return unicodedata.normalize("NFC", text)
+
+
+def is_binary(text: str) -> bool:
+    return len(re.findall(r"[\x01-\x08\x0e-\x19]", text[:2000])) > 4
+
+
+def _unicode(data: bytes) -> str | None:
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return data.decode(encoding, "replace")
@@ -54,20 +91,26 @@ def _characters(data: bytes) -> str:
         return data.decode("utf-16-le" if little else "utf-16-be", "ignore")
     with suppress(UnicodeDecodeError):
         return data.decode("utf-8")
-    data = data.removeprefix(codecs.BOM_UTF8)
+    return None
+
+
+def _legacy(data: bytes) -> tuple[str, str]:
+    """The text, and the name of its code page."""
     for sign, encoding in _CHINESE:
         if sign.search(data):
             with suppress(UnicodeDecodeError):
-                return data.decode(encoding)
-    # Line by line, since a file that has been through two editors may hold both encodings.
-    return "".join(map(_western, data.splitlines(keepends=True)))
+                return data.decode(encoding), "GBK"
+    # In pieces, since a file that has been through two editors may hold both encodings.
+    return "".join(map(_western, data.splitlines(keepends=True))), "Windows-1252"
 
 
 def _western(line: bytes) -> str:
-    try:
+    with suppress(UnicodeDecodeError):
         return line.decode("utf-8")
-    except UnicodeDecodeError:
-        return line.decode("latin-1").translate(_WINDOWS)
+    return "".join(
+        piece.decode("utf-8") if index % 2 else piece.decode("latin-1").translate(_WINDOWS)
+        for index, piece in enumerate(_LATIN_IN_UTF8.split(line))
+    )
 
 
 @contextmanager

@@ -7,9 +7,10 @@ from typing import Annotated, Protocol
 import pydantic
 
 from leakexp.errors import InputError
+from leakexp.files import read_text
 from leakexp.network.download import Download, find_or_fetch
 from leakexp.network.model import Network
-from leakexp.network.reading import parse_network, read_model_text, read_network
+from leakexp.network.reading import parse_network, read_network
 from leakexp.network.town import FEWEST_JUNCTIONS, MOST_JUNCTIONS, generate_town
 from leakexp.registry import Count, Seed, component, name_of, schema
 
@@ -139,11 +140,11 @@ DOWNLOADS = {
 
 
 def _built_in(name: str) -> str:
-    return read_model_text(Path(__file__).with_name("data") / f"{name}.inp")
+    return read_text(Path(__file__).with_name("data") / f"{name}.inp")
 
 
 def _downloaded(name: str) -> str:
-    return read_model_text(find_or_fetch(DOWNLOADS[name]))
+    return read_text(find_or_fetch(DOWNLOADS[name]))
 
 
 def _bundled_with_wntr(file_name: str) -> str:
@@ -151,4 +152,4 @@ def _bundled_with_wntr(file_name: str) -> str:
     package = importlib.util.find_spec("wntr")
     if package is None or package.origin is None:
         raise InputError(f"{file_name} comes with wntr, which is not installed.")
-    return read_model_text(Path(package.origin).parent / "library" / "networks" / file_name)
+    return read_text(Path(package.origin).parent / "library" / "networks" / file_name)

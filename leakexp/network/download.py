@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from leakexp.errors import InputError
-from leakexp.files import cache_folder, read_bytes
+from leakexp.files import cache_folder, expanded, read_bytes
 
 BASE_ADDRESS = (
     "https://raw.githubusercontent.com/WaterFutures/WaterBenchmarkHub/"
@@ -30,7 +30,7 @@ class Download:
 def find_or_fetch(download: Download) -> Path:
     """The model's file. One in ``LEAKEXP_NETWORKS`` is taken as it is; others match the hash."""
     folder = os.environ.get("LEAKEXP_NETWORKS")
-    if folder and _is_file(own := Path(folder).expanduser() / download.file_name):
+    if folder and _is_file(own := expanded(folder) / download.file_name):
         return own
     cached = cache_folder() / "networks" / download.file_name
     if not _is_file(cached):

@@ -12,13 +12,13 @@ from epanet_plus import EpanetConstants as EN
 
 from leakexp.arrays import Floats, Indices
 from leakexp.errors import InputError, listing, warn
-from leakexp.files import decode, read_bytes
+from leakexp.files import read_text
+from leakexp.network.checks import check_counts, check_rows
 from leakexp.network.graph import unsupplied
 from leakexp.network.model import LinkKind, Network, PressureDemand, Pump, Tank
-from leakexp.network.rows import check_rows, rows
+from leakexp.network.rows import rows
 from leakexp.network.toolkit import CUBIC_FOOT, FOOT, Project, open_project
 
-LARGEST_FILE = 500_000_000  # bytes; a town of a million junctions takes a quarter of this
 _FORMULAS: Any = ("hazen_williams", "darcy_weisbach", "chezy_manning")
 _USUAL_ROUGHNESS = {
     "hazen_williams": (10, 1000),
@@ -36,19 +36,8 @@ def read_network(path: str | os.PathLike[str] | Any) -> Network:
     Raises `InputError` with the file, the line and the cause if EPANET 2.3 refuses the model.
     """
     if isinstance(path, str | os.PathLike):
-        return parse_network(read_model_text(path), Path(path).name)
+        return parse_network(read_text(path), Path(path).name)
     return _from_wntr(path)
-
-
-def read_model_text(path: str | os.PathLike[str]) -> str:
-    try:
-        size = Path(path).expanduser().stat().st_size
-    except OSError:
-        size = 0  # reading says what is wrong
-    if size > LARGEST_FILE:
-        limit = f"{LARGEST_FILE / 1e6:.0f} MB"
-        raise InputError(f"{path} is {size / 1e6:,.0f} MB; a model may be up to {limit}.")
-    return decode(read_bytes(path))
 
 
 def as_network(network: Network | Any) -> Network:
@@ -67,11 +56,12 @@ def _from_wntr(model: Any) -> Network:
             wntr.network.write_inpfile(copy.deepcopy(model), str(path))  # writing alters a model
         except Exception as error:  # wntr's error types vary
             raise InputError(f"wntr cannot write this model for EPANET: {error}") from error
-        return parse_network(decode(path.read_bytes()), Path(model.name or "wntr model").name)
+        return parse_network(read_text(path), Path(model.name or "wntr model").name)
 
 
 def parse_network(text: str, name: str) -> Network:
     """The network that the text of an input file describes."""
+    check_counts(text, name)
     if not any(row.section == "[JUNC" for row in rows(text)):
         reason = "has no [JUNCTIONS] section" if text.strip() else "is empty"
         raise InputError(f"{name} {reason}. An EPANET .inp file is needed (File > Export there).")

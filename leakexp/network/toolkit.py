@@ -12,7 +12,8 @@ from epanet_plus import EpanetAPI
 from epanet_plus import EpanetConstants as EN
 
 from leakexp.errors import InputError
-from leakexp.network.rows import MOST_WORDS, Row, is_readable, rows
+from leakexp.network.checks import is_readable
+from leakexp.network.rows import MOST_WORDS, Row, rows
 
 FOOT = 0.3048
 CUBIC_FOOT = 0.028317  # EPANET's rounding, which its head-loss constants assume

@@ -11,7 +11,6 @@ from leakexp.errors import InputError, LeakexpWarning
 from leakexp.hydraulics.schedule import Manoeuvre, Schedule
 from leakexp.measurements.files import (
     FileFormat,
-    cells,
     read_measurements,
     read_numbers,
     read_schedule,
@@ -172,6 +171,8 @@ def test_bad_readings_are_refused(read, text, message):
         ("time,P1,Q1\n0,1,2\nTotal,1,2", "line 3: no time", 2),
         ("time,P1,Q1\n0,1,2\n5,1", "line 3: a short row", 2),
         ("time,P1,Q1\n0,1,2\n5,-9999,2", "line 3: -9999 is read as a gap", 2),
+        ("time,P1,Q1\n0,1,2\n5,3.4028235E+38,2", "line 3: 3.40282e.38 is read as a gap", 2),
+        ("time,id,value,quality\n0,P1,1,good\n0,Q1,0,bad", "'quality' is not used", 2),
         ("time,P1 (atm),Q1\n0,1,2", "'atm' is no known unit", 2),
     ],
 )
@@ -239,14 +240,43 @@ def test_globs_and_case_names(save, tmp_path):
     assert names("*/*.csv") == ["a [1]/x.csv", "y[2].csv", "b/x.csv"]
     assert names("a [1]/*.csv") == ["x.csv", "y[2].csv"]
     assert names("a [1]/y[2].csv") == ["y[2].csv"]
-    with pytest.raises(InputError, match="No file of readings matches"):
+    with pytest.raises(InputError, match="no file of readings matches"):
         names("*.txt")
 
 
-def test_oversized_files_are_refused(save, monkeypatch):
-    monkeypatch.setattr(cells, "MOST_BYTES", 10)
-    with pytest.raises(InputError, match="the limit is"):
-        read_series(save("time,P1\n0,1\n1,2"))
+@pytest.mark.parametrize("label", ["Total", "TOTAL:", "Grand total"])
+def test_a_last_row_of_totals_is_no_zone(save, label):
+    with pytest.warns(LeakexpWarning, match="line 4.*row of totals"):
+        table = read_table(save(f"zone,length\nA,1\nB,2\n{label},3"), expected=["zone"])
+    assert table["zone"].cells == ["A", "B"]
+
+
+def test_a_sensor_may_be_called_total(save):
+    assert read_sensors(save(f"{SENSORS}\nTotal,flow,3,L/s")).sensors[-1].id == "Total"
+
+
+def test_rows_of_labels_below_the_units(save):
+    found = read_series(save("TOA5,site\nTIMESTAMP,P1\nTS,bar\n,Avg\n2024-03-04 02:00,3.1"))
+    assert (found.units, found.values.tolist()) == ((("bar",),), [[3.1]])
+
+
+@pytest.mark.parametrize(
+    ("name", "page"),
+    [
+        ("Зона Север", "cp1251"),
+        ("配水区", "cp932"),
+        ("급수 구역", "cp949"),
+        ("Białystok", "cp1250"),
+    ],
+)
+def test_another_code_page_is_not_garbled_in_silence(save, name, page):
+    with pytest.warns(LeakexpWarning, match="save the file as UTF-8"):
+        read_table(save(f"zone,length\n{name},1".encode(page)), expected=["zone"])
+
+
+def test_one_stray_byte_leaves_the_other_accents(save):
+    data = "zone,length\nPraça S#,1".encode().replace(b"#", b"\xe9")
+    assert read_table(save(data), expected=["zone"])["zone"].cells == ["Praça Sé"]
 
 
 def test_one_file_mixes_manoeuvres(save):

@@ -11,7 +11,13 @@ import pytest
 from numpy.testing import assert_allclose
 
 from leakexp.errors import InputError
-from leakexp.measurements.files import FileFormat, read_measurements
+from leakexp.measurements.files import (
+    FileFormat,
+    read_measurements,
+    read_numbers,
+    read_schedule,
+    read_table,
+)
 
 pytestmark = pytest.mark.filterwarnings("error::leakexp.errors.LeakexpWarning")
 IDS = ["007", "1e3", "10", "Praça 1", "P-2", "a;b", "x,y", "NA", "T"]
@@ -61,6 +67,15 @@ def save(path, header, rows, draw, decimal, stamp):
     return path
 
 
+def settled(read, decimal, stamp):
+    """What ``read`` gives unaided, or else with the setting that its refusal asks for."""
+    try:
+        return read(FileFormat())
+    except InputError as error:
+        assert "Set data.day_first" in str(error) or "Set data.decimal" in str(error)
+        return read(FileFormat(decimal=decimal, day_first=stamp.startswith("%d")))
+
+
 @pytest.mark.parametrize("seed", range(150))
 def test_any_style_gives_the_same_result(tmp_path, seed):
     draw = random.Random(seed)
@@ -86,15 +101,50 @@ def test_any_style_gives_the_same_result(tmp_path, seed):
     header = ["id", "kind", "element", "unit"]
     sensors = save(tmp_path / "sensors.csv", header, listed, draw, decimal, stamp)
 
-    try:
-        (found,) = read_measurements(readings, sensors)
-    except InputError as error:
-        assert "Set data.day_first" in str(error) or "Set data.decimal" in str(error)
-        fmt = FileFormat(decimal=decimal, day_first=stamp.startswith("%d"))
-        (found,) = read_measurements(readings, sensors, fmt=fmt)
+    (found,) = settled(lambda fmt: read_measurements(readings, sensors, fmt=fmt), decimal, stamp)
 
     assert [(sensor.id, sensor.element) for sensor in found.sensors] == [(i, "125") for i in ids]
     days = times[0] // 86400 if dated else 0
     assert found.origin == (start + timedelta(days=days) if dated else None)
     assert_allclose(found.times + days * 86400, times)
     assert_allclose(found.values, np.array(values, float) * [factor for *_, factor in units])
+
+
+@pytest.mark.parametrize("seed", range(60))
+def test_any_style_gives_the_same_manoeuvres(tmp_path, seed):
+    draw = random.Random(seed)
+    start, dated = datetime(2024, 6, draw.randint(1, 25), 23), draw.random() < 0.5
+    moves, rows = {}, []
+    for name in draw.sample(IDS, draw.randint(1, 3)):
+        quantity = draw.choice(["k", "flow"])
+        times = [0.0, *sorted(60.0 * minute for minute in draw.sample(range(1, 200), 3))]
+        values = [round(draw.uniform(0, 3000), 3) for _ in times]
+        moves[name, quantity] = times, np.array(values) * (1 if quantity == "k" else 1e-3)
+        for time, value in zip(times, values, strict=True):
+            cells = [name, "", value, ""] if quantity == "k" else ["", name, "", value]
+            rows.append([start + timedelta(seconds=time) if dated else time, *cells])
+    draw.shuffle(rows)
+    decimal, stamp = draw.choice(".,"), draw.choice(STAMPS)
+    header = ["time", "link", "node", "k", "flow"]
+    path = save(tmp_path / "manoeuvres.csv", header, rows, draw, decimal, stamp)
+
+    found = settled(lambda fmt: read_schedule(path, fmt=fmt), decimal, stamp).manoeuvres
+
+    assert {(move.element, move.quantity) for move in found} == set(moves)
+    for move in found:
+        assert_allclose([move.times, move.values], moves[move.element, move.quantity])
+
+
+@pytest.mark.parametrize("seed", range(60))
+def test_any_style_gives_the_same_billing_table(tmp_path, seed):
+    draw = random.Random(seed)
+    nodes = draw.choices(IDS, k=draw.randint(1, 8))
+    volumes = [round(draw.uniform(0, 5000), draw.choice([0, 3])) for _ in nodes]
+    decimal, rows = draw.choice(".,"), list(zip(nodes, volumes, strict=True))
+    path = save(tmp_path / "billing.csv", ["node", "volume (m³)"], rows, draw, decimal, "")
+
+    def read(fmt):
+        table = read_table(path, fmt, ["volume"])
+        return table["node"].cells, read_numbers(table, table["volume"]).tolist()
+
+    assert settled(read, decimal, "") == (nodes, volumes)

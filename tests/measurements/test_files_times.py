@@ -95,6 +95,25 @@ def test_numbers_that_are_dates_are_announced(save, stamps):
     assert read_series(save(stamps, header="time (s);P")).origin is None
 
 
+def test_excel_dates_far_apart_are_dates(save):
+    with pytest.warns(LeakexpWarning, match="Excel dates"):
+        assert read_series(save(["45355.0833333", "45365"])).times.tolist() == [7200, 864000]
+
+
+def test_round_excel_dates_are_not_taken_for_seconds_in_silence(save):
+    stamps = ["45365.25", "45365.5"]
+    with pytest.warns(LeakexpWarning, match="could be Excel dates"):
+        assert read_series(save(stamps)).origin is None
+    assert read_series(save(stamps, header="date;P")).times.tolist() == [21600, 43200]
+
+
+@pytest.mark.parametrize("stamps", [["0.083333", "0.086806"], ["0215", "0300"]])
+def test_times_of_day_that_look_like_seconds_need_a_unit(save, stamps):
+    with pytest.raises(InputError, match="may be seconds or"):
+        read_series(save(stamps))
+    assert read_series(save(stamps, header="time (s);P")).times.tolist() == [*map(float, stamps)]
+
+
 def test_day_and_month_need_the_setting(save):
     path = save(["01/02/2024 00:00"])
     with pytest.raises(InputError, match=r"line 2.*data\.day_first"):

@@ -3,12 +3,13 @@ import re
 import tempfile
 import unicodedata
 import warnings
+from contextlib import nullcontext
 
 import numpy as np
 import pytest
 
 from leakexp.errors import InputError, LeakexpWarning
-from leakexp.network.reading import LARGEST_FILE, parse_network, read_network
+from leakexp.network.reading import parse_network, read_network
 from tests.network.samples import MODEL, added, changed, line_of, solved
 from tests.shared import shared_path
 
@@ -42,7 +43,9 @@ UNICODE = ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"]
 )
 def test_encodings_keep_ids(tmp_path, name, encoding):
     text = changed("J1", name).replace("Sample", name)
-    assert_is_the_sample(read_network(saved(tmp_path, text.encode(encoding))), name)
+    guessed = encoding.startswith("gb")
+    with pytest.warns(LeakexpWarning, match="read as GBK") if guessed else nullcontext():
+        assert_is_the_sample(read_network(saved(tmp_path, text.encode(encoding))), name)
 
 
 @pytest.mark.parametrize(
@@ -220,14 +223,6 @@ def test_what_is_no_file(tmp_path):
     for given, cause in [(tmp_path, "folder"), (tmp_path / "gone.inp", "no such"), (3, "path")]:
         with pytest.raises(InputError, match=cause):
             read_network(given)
-
-
-def test_a_huge_file_is_refused_unread(tmp_path):
-    path = saved(tmp_path, MODEL)
-    os.truncate(path, LARGEST_FILE + 10**6)  # sparse, so it takes no room
-    with pytest.raises(InputError, match="501 MB; a model may be up to 500 MB"):
-        read_network(path)
-    path.unlink()
 
 
 def pumped(units, power):

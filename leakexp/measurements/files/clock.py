@@ -7,7 +7,7 @@ import numpy as np
 
 from leakexp.arrays import Floats
 from leakexp.errors import InputError, warn
-from leakexp.measurements.files.clock_changes import Log, infer_zone, localise, offsets_at
+from leakexp.measurements.files.clock_changes import StampedRows, infer_zone, localise, offsets_at
 from leakexp.measurements.files.stamps import DAY, Stamps
 
 
@@ -33,7 +33,7 @@ class Clock:
         return self.zero + self.times + self.offsets
 
 
-def start_clock(stamps: Stamps, log: Log) -> tuple[Clock, Floats]:
+def start_clock(stamps: Stamps, log: StampedRows) -> tuple[Clock, Floats]:
     """The stamps' own clock, and each row's time on it: NaN for a row that has no place."""
     if stamps.kind != "dated":
         seconds = stamps.seconds if stamps.kind == "seconds" else _past_midnight(log)
@@ -61,7 +61,7 @@ def start_clock(stamps: Stamps, log: Log) -> tuple[Clock, Floats]:
     return clock, seconds
 
 
-def _past_midnight(log: Log) -> Floats:
+def _past_midnight(log: StampedRows) -> Floats:
     """Times of day, with a day added wherever their order shows that midnight has passed."""
     seconds = log.local.copy()
     if np.ptp(seconds) <= DAY / 2:
@@ -86,7 +86,7 @@ def _past_midnight(log: Log) -> Floats:
     return seconds
 
 
-def join_clock(stamps: Stamps, log: Log, clock: Clock) -> Floats:
+def join_clock(stamps: Stamps, log: StampedRows, clock: Clock) -> Floats:
     """The times of a manoeuvres file on the clock of the readings."""
     path = log.table.path
     if stamps.kind == "seconds":
@@ -104,7 +104,7 @@ def join_clock(stamps: Stamps, log: Log, clock: Clock) -> Floats:
             )
         return (stamps.seconds - stamps.offsets - clock.zero).round(6)
     if stamps.kind == "clock":
-        log = Log(log.table, _on_the_day(log, clock), log.groups, log.values)
+        log = StampedRows(log.table, _on_the_day(log, clock), log.groups, log.values)
     offsets = localise(log, clock.zone) if clock.zone else _borrowed_offsets(log, clock)
     if np.isnan(offsets).any():
         raise InputError(
@@ -114,7 +114,7 @@ def join_clock(stamps: Stamps, log: Log, clock: Clock) -> Floats:
     return (log.local - offsets - clock.zero).round(6)
 
 
-def _on_the_day(log: Log, clock: Clock) -> Floats:
+def _on_the_day(log: StampedRows, clock: Clock) -> Floats:
     """Times of day, each on the day that brings it closest to the readings."""
     start, end = clock.local.min(), clock.local.max()
     first = start + (log.local - start) % DAY
@@ -126,7 +126,7 @@ def _on_the_day(log: Log, clock: Clock) -> Floats:
     return np.where(first - end > start - (first - DAY), first - DAY, first)
 
 
-def _borrowed_offsets(log: Log, clock: Clock) -> Floats:
+def _borrowed_offsets(log: StampedRows, clock: Clock) -> Floats:
     """The readings' offset at each local stamp; NaN where two fit, or none."""
     choices = np.unique(clock.offsets)
     if clock.universal and not choices.any():

@@ -21,7 +21,7 @@ _RULES = (
 
 
 @dataclass(frozen=True, eq=False)
-class Log:
+class StampedRows:
     """A table's local stamps in file order.
 
     ``groups`` tells loggers apart in a long table. Rows are alike if their ``values`` are too.
@@ -84,7 +84,7 @@ def _bounds(local: Floats, zone: str) -> tuple[Floats, Floats]:
     return np.maximum(one, two), np.minimum(one, two)
 
 
-def _repeated_hours(log: Log, doubtful: Mask) -> Iterator[tuple[Indices, Indices]]:
+def _repeated_hours(log: StampedRows, doubtful: Mask) -> Iterator[tuple[Indices, Indices]]:
     """For each group and each repeated hour: the group's rows, and positions among them."""
     for rows in log.members if doubtful.any() else ():
         positions = np.flatnonzero(doubtful[rows])
@@ -93,7 +93,7 @@ def _repeated_hours(log: Log, doubtful: Mask) -> Iterator[tuple[Indices, Indices
             yield rows, positions[nights == night]
 
 
-def _turn(log: Log, rows: Indices, positions: Indices) -> int | None:
+def _turn(log: StampedRows, rows: Indices, positions: Indices) -> int | None:
     """The first position after the clocks went back, if the order of the rows shows it."""
     if positions[-1] - positions[0] >= len(positions):
         return None
@@ -108,7 +108,7 @@ def _turn(log: Log, rows: Indices, positions: Indices) -> int | None:
     return int(positions[back[0] + 1]) if len(back) == 1 else None
 
 
-def localise(log: Log, zone: str) -> Floats:
+def localise(log: StampedRows, zone: str) -> Floats:
     """Each row's offset in the zone; NaN for rows of a repeated hour that cannot be placed."""
     codes, distinct = log.distinct
     before, after = (bound[codes] for bound in _bounds(distinct, zone))
@@ -137,7 +137,7 @@ def localise(log: Log, zone: str) -> Floats:
     return offsets
 
 
-def infer_zone(log: Log) -> str | None:
+def infer_zone(log: StampedRows) -> str | None:
     """A zone whose clock changes the stamps plainly follow. Only its changes are meaningful."""
     codes, distinct = log.distinct
     steps = np.diff(distinct)
@@ -168,7 +168,7 @@ def infer_zone(log: Log) -> str | None:
     return chosen
 
 
-def _keeps_pace(log: Log, rows: Indices, positions: Indices, turn: int) -> bool:
+def _keeps_pace(log: StampedRows, rows: Indices, positions: Indices, turn: int) -> bool:
     """Whether new readings go on at the logger's rate once an hour is added."""
     step = np.median(np.diff(np.unique(log.local[rows])).tolist() or [0.0])
     elapsed = log.local[rows[turn]] + HOUR - log.local[rows[turn - 1]]

@@ -6,23 +6,17 @@ from collections import defaultdict
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 from datetime import date
-from typing import get_args
 
 import numpy as np
 
 from leakexp.arrays import Floats
-from leakexp.errors import InputError, listing, suggestion, warn
+from leakexp.errors import InputError, listing, warn
 from leakexp.measurements.files.format import DETECT, FileFormat, FilePath
-from leakexp.measurements.files.numbers import read_numbers
 from leakexp.measurements.files.recordings import matching_files
-from leakexp.measurements.files.series import ID, read_series
+from leakexp.measurements.files.sensors import Listed, read_sensor_list
+from leakexp.measurements.files.series import folded_id, read_series
 from leakexp.measurements.files.stamps import DAY
-from leakexp.measurements.files.table import key_of, read_table
 from leakexp.measurements.files.units import CHOICES, factor_of, find_unit
-from leakexp.measurements.model import SensorKind
-
-_KIND, _UNIT = ("kind", "type"), ("unit", "units")
-_OTHER_KINDS = {"amr": "demand", "inflow": "flow", "tanklevel": "level"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,15 +60,6 @@ class Channels:
     usual_kind: str = "flow"
 
 
-@dataclass(frozen=True)
-class _Listed:
-    kind: str = ""
-    unit: str = ""
-    sigma: float = np.nan
-    sigma_unit: str = ""
-    elevation: float = np.nan
-
-
 def read_logs(
     readings: FilePath,
     sensors: FilePath | None = None,
@@ -83,20 +68,23 @@ def read_logs(
     skip: Collection[FilePath | None] = (),
 ) -> Logs:
     """Join the files that ``readings`` matches, apart from ``skip``, by time and by column."""
-    channels, listed = channels or Channels(), {} if sensors is None else _read_list(sensors, fmt)
+    channels, listed = (
+        channels or Channels(),
+        {} if sensors is None else read_sensor_list(sensors, fmt),
+    )
     files = [(path, read_series(path, fmt)) for path in matching_files(readings, [sensors, *skip])]
     if len({series.origin is None for _, series in files}) > 1:
         raise InputError(f"Some files of {readings} have dates and some have none. Use one form.")
     first_day = min((series.origin.date() for _, series in files if series.origin), default=None)
     midnight = (first_day - date(1970, 1, 1)).total_seconds() if first_day else 0.0
-    spelt = {_folded(name): name for name in (*listed, *channels.kinds)}
+    spelt = {folded_id(name): name for name in (*listed, *channels.kinds)}
     parts: dict[str, list[Log]] = {}
     doubts: dict[str, dict[str, None]] = defaultdict(dict)  # the columns of which each holds
     for path, series in files:
         clock, elapsed = series.clock.local - midnight, series.times + series.clock.zero
         for (heading, values), stated in zip(series.columns.items(), series.units, strict=True):
-            name = heading if heading in spelt.values() else spelt.get(_folded(heading), heading)
-            entry, known = listed.get(name, _Listed()), np.isfinite(values)
+            name = heading if heading in spelt.values() else spelt.get(folded_id(heading), heading)
+            entry, known = listed.get(name, Listed()), np.isfinite(values)
             units = [entry.unit, *(() if _lettered(heading, series.names) else stated)]
             units = list(filter(None, units))
             kind = channels.kinds.get(name) or entry.kind
@@ -133,7 +121,7 @@ def read_logs(
     return Logs(loggers, first_day)
 
 
-def _as_pressure(log: Log, entry: _Listed) -> Log:
+def _as_pressure(log: Log, entry: Listed) -> Log:
     if entry.kind != "head" or log.kind not in ("head", "pressure"):
         return log
     if not np.isnan(entry.elevation):
@@ -141,10 +129,6 @@ def _as_pressure(log: Log, entry: _Listed) -> Log:
     if log.kind == "pressure":
         raise InputError(f"{log.id} logs head, so it needs an elevation in the sensors file.")
     return log
-
-
-def _folded(name: str) -> str:
-    return re.sub(r"\s", "", name).casefold()
 
 
 def _lettered(heading: str, headings: tuple[str, ...]) -> bool:
@@ -173,29 +157,6 @@ def _factor(units: list[str], flow: bool, what: str) -> float:
     if not math.isclose(min(factors), max(factors)):
         raise InputError(f"{what} is given in both {' and '.join(dict.fromkeys(units))}.")
     return factors[0]
-
-
-def _read_list(path: FilePath, fmt: FileFormat) -> dict[str, _Listed]:
-    """A sensors file, of which only ``id`` and ``kind`` are needed."""
-    table = read_table(path, fmt, (ID, _KIND))
-    units, sigmas = table.find(_UNIT), table.find("sigma")
-    spread = read_numbers(table, sigmas) if sigmas else np.full(len(table), np.nan)
-    heights = np.full(len(table), np.nan)
-    if column := table.find("elevation"):
-        heights = read_numbers(table, column) * _factor([column.unit or "m"], False, "An elevation")
-    kinds, sigma_unit = get_args(SensorKind), sigmas.unit if sigmas else ""
-    written_units = units.cells if units else [""] * len(table)
-    listed: dict[str, _Listed] = {}
-    for row, (name, written) in enumerate(zip(table[ID].cells, table[_KIND].cells, strict=True)):
-        kind = re.sub(r"(sensor|logger|meter)?s?$", "", key_of(written))
-        kind = _OTHER_KINDS.get(kind, kind)
-        if kind not in kinds:
-            cause = f"the kind {written!r} is not one of {', '.join(kinds)}"
-            raise InputError(f"{table.place(row)}: {cause}.{suggestion(kind, kinds)}")
-        entry = _Listed(kind, written_units[row], spread[row], sigma_unit, heights[row])
-        # A node may have a pressure logger and a meter under one name; neither is then guessed.
-        listed[name] = entry if listed.get(name, entry).kind == kind else _Listed()
-    return listed
 
 
 def _joined(logs: list[Log]) -> Log:

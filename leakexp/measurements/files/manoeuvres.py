@@ -10,11 +10,12 @@ from leakexp.errors import InputError
 from leakexp.hydraulics.schedule import Manoeuvre, Quantity, Schedule
 from leakexp.hydraulics.valve_laws import LinearValve, ValveLaw
 from leakexp.measurements.files.clock import Clock, join_clock, start_clock
-from leakexp.measurements.files.clock_changes import Log
+from leakexp.measurements.files.clock_changes import StampedRows
 from leakexp.measurements.files.format import DETECT, FileFormat, FilePath
+from leakexp.measurements.files.header import TIME
 from leakexp.measurements.files.numbers import read_numbers, without_percent
 from leakexp.measurements.files.stamps import read_stamps, time_columns, without_footer
-from leakexp.measurements.files.table import TIME, Column, Table, read_table
+from leakexp.measurements.files.table import Column, Table, read_table
 from leakexp.measurements.files.units import CHOICES, factor_of
 
 LINEAR = LinearValve()
@@ -54,7 +55,7 @@ def schedule_on(
     steps = _steps(table, {name: _values(table, name, c, peers) for name, c in columns.items()})
     labels = [f"{step.quantity} {step.element}" for step in steps]
     groups = np.unique(labels, return_inverse=True)[1]
-    log = Log(table, stamps.seconds, groups, np.array([step.value for step in steps]))
+    log = StampedRows(table, stamps.seconds, groups, np.array([step.value for step in steps]))
     if clock is not None:
         times = join_clock(stamps, log, clock)
     else:

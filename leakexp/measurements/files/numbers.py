@@ -8,6 +8,7 @@ import numpy as np
 
 from leakexp.arrays import Floats
 from leakexp.errors import warn
+from leakexp.measurements.files.header import TIME, key_of
 from leakexp.measurements.files.table import Column, Table
 
 _GAP = re.compile(
@@ -108,7 +109,9 @@ def _assumed_mark(table: Table, column: Column, text: str, common: str | None) -
         return sign
     # 1,200 beside 900 looks like thousands, whatever is usual with this separator.
     usual = "," if table.separator == ";" else "."
-    if sign == usual and _OTHER[sign] not in text and not _HUNDREDS.search(text):
+    # Readings often have three decimals throughout; volumes and lengths as often have thousands.
+    likely = table.separator == ";" or any(key_of(each.heading) in TIME for each in table.columns)
+    if likely and sign == usual and _OTHER[sign] not in text and not _HUNDREDS.search(text):
         return sign
     raise table.fault(
         column,

@@ -4,8 +4,9 @@ import numpy as np
 
 from leakexp.arrays import LITRE, Floats
 from leakexp.errors import InputError
+from leakexp.measurements.files.header import Names
 from leakexp.measurements.files.numbers import read_numbers
-from leakexp.measurements.files.table import Names, Table
+from leakexp.measurements.files.table import Table
 from leakexp.measurements.files.units import CHOICES, factor_of
 
 

@@ -8,7 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
-from leakexp.errors import InputError, listing, warn
+from leakexp.errors import FileError, InputError, listing, warn
+from leakexp.files import expanded
 from leakexp.hydraulics.schedule import Schedule
 from leakexp.hydraulics.valve_laws import ValveLaw
 from leakexp.measurements.files.clock import Clock
@@ -50,20 +51,20 @@ def read_measurements(
 
 def matching_files(pattern: FilePath, others: list[FilePath | None]) -> list[Path]:
     """The file, or those that a glob matches apart from the ``others``."""
-    path = Path(pattern).expanduser()
+    path = expanded(pattern)
     if not any(sign in str(path) for sign in "*?[") or path.exists():
         return [path]
     # The pattern may lie in a folder that itself has a bracket in its name.
     folder = next((parent for parent in path.parents if parent.is_dir()), Path())
     found = glob.glob(str(path.relative_to(folder)), root_dir=folder, recursive=True)  # noqa: PTH207
-    taken = {Path(other).expanduser().resolve() for other in others if other is not None}
+    taken = {expanded(other).resolve() for other in others if other is not None}
     paths = [
         match
         for match in sorted(folder / name for name in found)
         if match.is_file() and match.resolve() not in taken and not match.name.startswith("~$")
     ]
     if not paths:
-        raise InputError(f"No file of readings matches {pattern}.")
+        raise FileError(pattern, "no file of readings matches")
     return paths
 
 

@@ -1,5 +1,6 @@
 """The sensors file."""
 
+import re
 from dataclasses import dataclass
 from typing import cast, get_args
 
@@ -7,13 +8,16 @@ import numpy as np
 
 from leakexp.errors import InputError, suggestion, warn
 from leakexp.measurements.files.format import DETECT, FileFormat, FilePath
+from leakexp.measurements.files.header import key_of
 from leakexp.measurements.files.numbers import read_numbers
-from leakexp.measurements.files.series import ID
-from leakexp.measurements.files.table import Column, key_of, read_table
+from leakexp.measurements.files.series import ID, UNIT
+from leakexp.measurements.files.table import Column, read_table
 from leakexp.measurements.files.units import CHOICES, factor_of
 from leakexp.measurements.model import Sensor, SensorKind
 
-_REQUIRED = (ID, ("kind", "type"), ("element", "element id"), ("unit", "units"))
+_KIND = ("kind", "type")
+_OTHER_KINDS = {"amr": "demand", "inflow": "flow", "tanklevel": "level"}
+_REQUIRED = (ID, _KIND, ("element", "element id"), UNIT)
 _OPTIONAL = ("sigma", "elevation")
 
 
@@ -24,6 +28,17 @@ class SensorFile:
     sensors: tuple[Sensor, ...]
     units: tuple[str, ...]
     factors: tuple[float, ...]
+
+
+@dataclass(frozen=True)
+class Listed:
+    """A sensor in work without a model. ``sigma`` is in ``sigma_unit``, or else in ``unit``."""
+
+    kind: str = ""
+    unit: str = ""
+    sigma: float = np.nan
+    sigma_unit: str = ""
+    elevation: float = np.nan
 
 
 def read_sensors(path: FilePath, fmt: FileFormat = DETECT) -> SensorFile:
@@ -56,6 +71,38 @@ def read_sensors(path: FilePath, fmt: FileFormat = DETECT) -> SensorFile:
     return SensorFile(*zip(*found.values(), strict=True))
 
 
+def read_sensor_list(path: FilePath, fmt: FileFormat) -> dict[str, Listed]:
+    """A sensors file, of which only ``id`` and ``kind`` are needed."""
+    table = read_table(path, fmt, (ID, _KIND))
+    units, sigmas = table.find(UNIT), table.find("sigma")
+    spread = read_numbers(table, sigmas) if sigmas else np.full(len(table), np.nan)
+    heights = np.full(len(table), np.nan)
+    if column := table.find("elevation"):
+        heights = read_numbers(table, column) * _factor(column.unit or "m", False, "an elevation")
+    written_units = units.cells if units else [""] * len(table)
+    sigma_unit = sigmas.unit if sigmas else ""
+    listed: dict[str, Listed] = {}
+    for row, (name, written) in enumerate(zip(table[ID].cells, table[_KIND].cells, strict=True)):
+        try:
+            kind = _kind(written)
+        except InputError as error:
+            raise InputError(f"{table.place(row)}: {error}") from None
+        entry = Listed(kind, written_units[row], spread[row], sigma_unit, heights[row])
+        # A node may have a pressure logger and a meter under one name; neither is then guessed.
+        listed[name] = entry if listed.get(name, entry).kind == kind else Listed()
+    return listed
+
+
+def _kind(written: str) -> SensorKind:
+    kind, kinds = re.sub(r"(sensor|logger|meter)?s?$", "", key_of(written)), get_args(SensorKind)
+    kind = _OTHER_KINDS.get(kind, kind)
+    if kind not in kinds:
+        raise InputError(
+            f"the kind {written!r} is not one of {', '.join(kinds)}.{suggestion(kind, kinds)}"
+        )
+    return cast(SensorKind, kind)
+
+
 def _sensor(
     cells: tuple[str, ...], given: dict[str, tuple[float, Column]]
 ) -> tuple[Sensor, str, float]:
@@ -63,11 +110,7 @@ def _sensor(
         if not cell:
             raise InputError(f"the sensor has no {names[0]}.")
     name, written, element, unit = cells
-    kind, kinds = key_of(written), get_args(SensorKind)
-    if kind not in kinds:
-        raise InputError(
-            f"the kind {written!r} is not one of {', '.join(kinds)}.{suggestion(kind, kinds)}"
-        )
+    kind = _kind(written)
     flow = kind in ("flow", "demand")
     factor = _factor(unit, flow, f"a {kind} sensor")
     sigma = elevation = None
@@ -79,7 +122,7 @@ def _sensor(
     if "elevation" in given:
         value, column = given["elevation"]
         elevation = value * _factor(column.unit or "m", False, "an elevation")
-    return Sensor(name, cast(SensorKind, kind), element, sigma, elevation), unit, factor
+    return Sensor(name, kind, element, sigma, elevation), unit, factor
 
 
 def _factor(unit: str, flow: bool, what: str) -> float:

@@ -11,16 +11,21 @@ import numpy as np
 from leakexp.arrays import Floats, Indices
 from leakexp.errors import InputError, listing, suggestion, warn
 from leakexp.measurements.files.clock import Clock, start_clock
-from leakexp.measurements.files.clock_changes import Log, moments
+from leakexp.measurements.files.clock_changes import StampedRows, moments
 from leakexp.measurements.files.format import DETECT, FileFormat, FilePath
+from leakexp.measurements.files.header import TIME
 from leakexp.measurements.files.numbers import holds_numbers, is_gap, read_columns
 from leakexp.measurements.files.stamps import read_stamps, time_columns, without_footer
-from leakexp.measurements.files.table import TIME, Column, Table, read_table
+from leakexp.measurements.files.table import Column, Table, read_table
 from leakexp.measurements.files.units import split_unit
 
 ID = ("id", "sensor", "sensor id", "tag", "logger", "logger id", "channel", "name")
+UNIT = ("unit", "units")
 _VALUE = ("value", "reading")
-_NO_READING = (-9999.0, -99999.0, -999.99, -9999.9, -9999.99)
+_QUALITY = ("quality", "status", "flag", "valid")
+_NO_READING = (-999.0, -9999.0, -99999.0, -999.9, -999.99, -9999.9, -9999.99, -32768.0)
+_OVERFLOW = 1e30  # some loggers mark a gap with the largest number that they can store
+MOST_READINGS = 200_000_000  # times × IDs
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,10 +95,10 @@ def read_series(
     stamps = read_stamps(table, clocks, found.columns)
     peers = clocks if stamps.kind == "seconds" else []
     values = np.column_stack(read_columns(table, found.columns, peers))
-    if (coded := np.isin(values, _NO_READING)).any():
+    if (coded := np.isin(values, _NO_READING) | (np.abs(values) > _OVERFLOW)).any():
         warn(f"{table.place(coded.any(axis=1).argmax())}: {values[coded][0]:g} is read as a gap.")
         values[coded] = np.nan
-    clock, seconds = start_clock(stamps, Log(table, stamps.seconds, found.groups, values))
+    clock, seconds = start_clock(stamps, StampedRows(table, stamps.seconds, found.groups, values))
     merged = _merge(found, clock, seconds, values)
     return Series(tuple(found.names), merged, tuple(found.units), clock)
 
@@ -113,11 +118,11 @@ def _identify(
         }
     folded: dict[str, list[str]] = {}
     for name in set(names) - set(headings):
-        folded.setdefault(_fold(name), []).append(name)
+        folded.setdefault(folded_id(name), []).append(name)
     known, found = set(names), {}
     for text in headings:
         for name, unit in ((text, ""), split_unit(text)):
-            alike = [name] if name in known else folded.get(_fold(name), [])
+            alike = [name] if name in known else folded.get(folded_id(name), [])
             if len(alike) == 1 and (name == text or alike[0] not in headings):
                 found[text] = alike[0], unit
                 break
@@ -132,7 +137,8 @@ def _identify(
     return found
 
 
-def _fold(name: str) -> str:
+def folded_id(name: str) -> str:
+    """What is left of an ID when case and spaces do not count."""
     return re.sub(r"\s", "", unicodedata.normalize("NFKC", name)).casefold()
 
 
@@ -164,7 +170,11 @@ def _long(table: Table, names: Collection[str] | None) -> _Readings:
         raise table.fault(ids, (ids.texts == "").argmax(), "is not an ID.")
     found = _identify(table, ids.texts, names)
     table = table.take(ids.where(np.array([text in found for text in ids.texts])))
-    ids, value, stated = table[ID], table[_VALUE], table.find(("unit", "units"))
+    ids, value, stated = table[ID], table[_VALUE], table.find(UNIT)
+    if (marks := table.find(_QUALITY)) and len(marks.texts) > 1:
+        warn(
+            f"{table.path}: {marks.heading!r} is not used. Blank the readings that it marks as bad."
+        )
     units = {name: {value.unit} for name, _ in found.values()}
     for name, unit in found.values():
         units[name].add(unit)
@@ -181,8 +191,11 @@ def _long(table: Table, names: Collection[str] | None) -> _Readings:
 def _merge(found: _Readings, clock: Clock, seconds: Floats, values: Floats) -> Floats:
     """One row per time. Repeats may fill each other's gaps, but may not disagree."""
     table = found.table
-    if len(clock.times) * len(found.names) > 200_000_000:
-        raise InputError(f"{table.path}: too many different times for so many IDs. Split it.")
+    if len(clock.times) * len(found.names) > MOST_READINGS:
+        raise InputError(
+            f"{table.path}: {len(clock.times):,} different times × {len(found.names):,} IDs is "
+            f"over the limit of {MOST_READINGS:,}. Split it."
+        )
     merged = np.full((len(clock.times), len(found.names)), np.nan)
     slots = np.searchsorted(clock.times, seconds)
     for offset, column in enumerate(values.T):

@@ -10,8 +10,9 @@ import numpy as np
 
 from leakexp.arrays import Floats, Indices
 from leakexp.errors import InputError, warn
+from leakexp.measurements.files.header import DATE, TIME, key_of
 from leakexp.measurements.files.numbers import holds_numbers, read_numbers
-from leakexp.measurements.files.table import DATE, TIME, Column, Table, key_of
+from leakexp.measurements.files.table import Column, Table
 from leakexp.measurements.files.units import find_unit
 
 DAY = 86400.0
@@ -97,12 +98,22 @@ def read_stamps(
     return stamps
 
 
-def like_excel_days(numbers: Floats) -> bool:
-    """Days since 1900 fall in this range, and unlike seconds are not whole thousandths."""
-    if not 30_000 < numbers.min() <= numbers.max() < 60_000 or len(np.unique(numbers)) < 2:
-        return False
-    fine = np.abs(numbers - numbers.round(3)).max() > 1e-6
-    return bool(fine and np.median(np.diff(np.unique(numbers))) < 0.5)
+def could_be_other_than_seconds(times: Floats) -> bool:
+    """Whether a column of these needs the unit in its header to be read as seconds in silence."""
+    return _in_excel_range(times) or _like_shares_of_a_day(times) or np.abs(times).max() > 1e9
+
+
+def _in_excel_range(numbers: Floats) -> bool:
+    return bool(30_000 < numbers.min() <= numbers.max() < 60_000)
+
+
+def _finer_than_thousandths(numbers: Floats) -> bool:
+    """Minutes and hours, as shares of a day, are; seconds hardly ever."""
+    return bool(np.abs(numbers - numbers.round(3)).max() > 1e-6)
+
+
+def _like_shares_of_a_day(numbers: Floats) -> bool:
+    return bool(0 <= numbers.min() <= numbers.max() < 2) and _finer_than_thousandths(numbers)
 
 
 def _read(table: Table, column: Column, peers: Sequence[Column], day_first: bool | None) -> Stamps:
@@ -116,11 +127,22 @@ def _read(table: Table, column: Column, peers: Sequence[Column], day_first: bool
     numbers = _numbers(table, column, peers)
     if (factor := _time_unit(column)) is not None:
         return Stamps("seconds", numbers * factor)
-    in_range = 30_000 < numbers.min() <= numbers.max() < 60_000
-    if like_excel_days(numbers) or (in_range and key_of(column.heading) in DATE):
-        if not dated:
-            warn(f"{table.path}: times are read as Excel dates. For seconds, write 'time (s)'.")
-        return Stamps("dated", ((numbers - _EXCEL_EPOCH) * DAY).round())
+    if _in_excel_range(numbers):
+        if dated or _finer_than_thousandths(numbers):
+            if key_of(column.heading) not in DATE:
+                warn(f"{table.path}: times are read as Excel dates. For seconds, write 'time (s)'.")
+            return Stamps("dated", ((numbers - _EXCEL_EPOCH) * DAY).round())
+        if len(steps := np.diff(np.unique(numbers))) and np.median(steps) <= 1:
+            warn(
+                f"{table.path}: times are read as seconds, but could be Excel dates. "
+                "Write 'time (s)' or 'date' above them."
+            )
+    if _like_shares_of_a_day(numbers):
+        cause = "may be seconds or a share of a day. Write 'time (s)' or 'time (d)' above it."
+        raise table.fault(column, column.codes[numbers.argmax()], cause)
+    if re.fullmatch(r"0\d[0-5]\d([0-5]\d)?", first) and (numbers % 100 < 60).all():
+        cause = "may be seconds or a time of day. Write it as 02:15, or 'time (s)' above it."
+        raise table.fault(column, 0, cause)
     for scale in (1, 1e3):
         if 1e9 < numbers.min() / scale <= numbers.max() / scale < 4e9:
             warn(f"{table.path}: times are read as Unix time. For seconds, write 'time (s)'.")

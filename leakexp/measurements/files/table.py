@@ -1,8 +1,8 @@
-"""Finding the table in a file: its header, its units and its rows."""
+"""A file's table as named columns of text, without the rows that hold no data."""
 
 import re
-import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -10,29 +10,24 @@ import numpy as np
 from numpy.typing import NDArray
 
 from leakexp.arrays import Indices, Mask
-from leakexp.errors import InputError, listing, warn
-from leakexp.measurements.files.cells import Grid, View, cell_text, open_views
+from leakexp.errors import InputError, warn
+from leakexp.files import read_bytes
+from leakexp.measurements.files.cells import Grid, View, cell_text
+from leakexp.measurements.files.delimited import text_views
 from leakexp.measurements.files.format import DETECT, FileFormat, FilePath
-from leakexp.measurements.files.units import find_unit, split_unit
-
-Names = str | Sequence[str]
-
-DATE = ("date", "day", "datum", "fecha", "data")
-TIME = (
-    *("time", "timestamp", "datetime", "dateandtime", "datehour", "timeutc", "timestamputc"),
-    *("datetimeutc", "localtime", "elapsed", "elapsedtime", "timeofday", "zeit", "uhrzeit"),
-    *("zeitstempel", "datumzeit", "fechahora", "datahora", "dataora", "dateheure", "tempo"),
-    *("tiempo", "temps", "hora", "ora", "heure", "seconds", "minutes", "hour", "hours", "t"),
-    *DATE,
+from leakexp.measurements.files.header import (
+    NUMERAL,
+    TIME,
+    Names,
+    find_header,
+    holds_units,
+    key_of,
+    keys_of,
 )
-_STAMP = re.compile(r"\d{1,4}[-/.]\d\d?[-/.]\d{1,4}\b")
-_NUMERAL = re.compile(r"[-+.,]?\d")
-_TIMELIKE = re.compile(r"[-+.,]?\d|(?:[A-Za-z]{3}\.?,? ){1,2}\d|[A-Za-z]+ \d\d?, \d{4}")
+from leakexp.measurements.files.units import find_unit, split_unit
+from leakexp.measurements.files.workbook import sheet_views
 
-
-def key_of(heading: str) -> str:
-    """A heading without its unit, case, spaces and signs."""
-    return re.sub(r"[\W_]", "", split_unit(unicodedata.normalize("NFKC", heading))[0].casefold())
+_TOTALS = ("total", "totals", "totale", "grandtotal", "sum", "summe", "gesamt")
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,7 +84,7 @@ class Table:
     def find(self, names: Names) -> Column | None:
         """The column under the first of these names, whatever its case, spaces and unit."""
         keys = [key_of(column.heading) for column in self.columns]
-        for key in _keys(names):
+        for key in keys_of(names):
             if keys.count(key) > 1:
                 raise InputError(f"{self.path} has two columns named {key!r}.")
             if key in keys:
@@ -98,7 +93,7 @@ class Table:
 
     def __getitem__(self, names: Names) -> Column:
         if (column := self.find(names)) is None:
-            raise InputError(f"{self.path} has no column {_keys(names)[0]!r}.")
+            raise InputError(f"{self.path} has no column {keys_of(names)[0]!r}.")
         return column
 
     def take(self, rows: Mask) -> "Table":
@@ -118,100 +113,53 @@ class Table:
 def read_table(path: FilePath, fmt: FileFormat = DETECT, expected: Iterable[Names] = ()) -> Table:
     """The table whose header has every expected column: a name, or a tuple of alternatives."""
     path = Path(path)
-    wanted = [_keys(names) for names in expected]
-    timed = _keys(TIME) in wanted
-    with open_views(path, fmt) as views:
-        view, row = _choose(path, views, wanted, timed)
+    wanted = [keys_of(names) for names in expected]
+    timed = keys_of(TIME) in wanted
+    with _views(path, fmt) as views:
+        view, row = find_header(path, views, wanted, timed)
         grid = view.load()
     header = view.head[row]
     if timed and not set(map(key_of, header)) & set(TIME):
         header = ["time", *header[1:]]
     units: list[str] = []
     start = row + 1
-    following = next((index for index in range(start, len(view.head)) if any(view.head[index])), 0)
-    if following and _holds_units(view.head[following], timed):
-        units, start = view.head[following], following + 1
+    for index in range(start, len(view.head)):
+        if any(view.head[index]):
+            # Some loggers put further rows of labels, such as "Avg", below the units.
+            if not holds_units(view.head[index], timed) or (units and not timed):
+                break
+            units, start = units or view.head[index], index + 1
     separator = view.choice if view.setting == "separator" else None
-    return _body(path, fmt, separator, grid, start, header, units, view.head[row])
+    table = _body(path, fmt, separator, grid, start, header, units, view.head[row])
+    return table if timed else _without_total(table)
 
 
-def _keys(names: Names) -> list[str]:
-    return [key_of(name) for name in ([names] if isinstance(names, str) else names)]
+@contextmanager
+def _views(path: Path, fmt: FileFormat) -> Iterator[list[View]]:
+    data = read_bytes(path)
+    if data.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError(f"{path} is an .xls or a protected workbook. Save it as xlsx or CSV.")
+    if data.startswith(b"PK\x03\x04"):
+        with sheet_views(path, data, fmt) as views:
+            yield views
+    else:
+        views = text_views(path, data, fmt)
+        del data  # the views hold a copy
+        yield views
 
 
-def _choose(
-    path: Path, views: list[View], wanted: list[list[str]], timed: bool
-) -> tuple[View, int]:
-    named = [(view, _named_header(view.head, wanted)) for view in views]
-    stamped = [(view, _stamped_header(view.head)) for view in views if timed and len(wanted) == 1]
-    spaced = [pair for pair in named if (pair[0].setting, pair[0].choice) == ("separator", " ")]
-    # Spaces also stand inside cells, so they separate only when nothing else does.
-    for pairs in (
-        [pair for pair in named if pair[0].preferred],
-        [pair for pair in named if pair not in spaced],
-        [pair for pair in stamped if pair[0].preferred],
-        [pair for pair in stamped if pair[0].choice != " "],
-        spaced,
-    ):
-        found = [(view, row) for view, row in pairs if row is not None]
-        if len(found) == 1:
-            return found[0]
-        if found:
-            setting, choices = found[0][0].setting, listing(repr(view.choice) for view, _ in found)
-            raise InputError(f"{path}: the {setting} could be {choices}. Set data.{setting}.")
-    rows = [row for view in views for row in view.head if any(row)]
-    if not rows:
-        raise InputError(f"{path} is empty.")
-    closest = max(rows, key=lambda row: _matches(row, wanted) * (sum(map(bool, row)) > 1))
-    keys = set(map(key_of, closest))
-    missing = listing(names[0] for names in wanted if not keys.intersection(names))
-    hint = " If it has, set data.separator." if len(closest) == 1 else ""
-    raise InputError(
-        f"{path} has no header with {missing or 'two or more columns'}; "
-        f"the closest is {listing(repr(cell[:40]) for cell in closest)}.{hint}"
-    )
-
-
-def _matches(row: list[str], wanted: list[list[str]]) -> int:
-    keys = {key_of(cell) for cell in row if not _NUMERAL.match(cell)}
-    return sum(bool(keys.intersection(names)) for names in wanted)
-
-
-def _named_header(head: list[list[str]], wanted: list[list[str]]) -> int | None:
-    if not wanted:
-        counts = [sum(map(bool, row)) for row in head]
-        usual = max(sorted(set(counts) - {0}, reverse=True), key=counts.count, default=0)
-        return next((i for i, count in enumerate(counts) if count >= usual >= 2), None)
-    found, position = None, 0
-    for index, row in enumerate(head):
-        if found is not None and any(map(_TIMELIKE.match, row[position : position + 1])):
-            break
-        if sum(map(bool, row)) < 2 or _matches(row, wanted) < len(wanted):
-            continue
-        if len(wanted) > 1:
-            return index
-        # One name is weak evidence: a title such as "Date:, 1 May" has it too.
-        if found is None or not _holds_units(row, timed=False):
-            found = index
-            position = next(i for i, cell in enumerate(row) if key_of(cell) in wanted[0])
-    return found
-
-
-def _stamped_header(head: list[list[str]]) -> int | None:
-    """The row above a first column of dates, whatever that column is called."""
-    filled = [index for index, row in enumerate(head) if any(row)]
-    for count, index in enumerate(filled):
-        if _STAMP.match(head[index][0]) and len(head[index]) > 1:
-            above = [i for i in filled[:count] if not _holds_units(head[i], timed=False)]
-            return above[-1] if above and len(head[above[-1]]) >= len(head[index]) else None
-    return None
-
-
-def _holds_units(row: list[str], timed: bool) -> bool:
-    if timed and not any(_NUMERAL.match(cell) or re.search(r"\d\d", cell) for cell in row):
-        return True
-    unit = re.compile(r"|-|%|[(\[].*[)\]]|[dmyhs]{2,4}[-/.: ][-/.: dmyhs]+", re.IGNORECASE)
-    return all(unit.fullmatch(cell) or find_unit(cell) for cell in row)
+def _without_total(table: Table) -> Table:
+    """A last row of sums would count as one more zone or customer."""
+    if len(table) < 2:
+        return table
+    last = [column.texts[column.codes[-1]] for column in table.columns]
+    words = [cell for cell in last if cell and not NUMERAL.match(cell)]
+    if len(words) != 1 or key_of(words[0]) not in _TOTALS:
+        return table
+    if sum((column.texts[column.codes] == words[0]).sum() for column in table.columns) > 1:
+        return table
+    warn(f"{table.place(-1)}: {words[0]!r} is taken as a row of totals, and left out.")
+    return table.take(np.arange(len(table)) < len(table) - 1)
 
 
 def _column(cells: NDArray[np.object_], heading: str, unit: str, workbook: bool) -> Column:

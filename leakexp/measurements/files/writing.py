@@ -10,10 +10,10 @@ import numpy as np
 
 from leakexp.arrays import LITRE, Floats
 from leakexp.errors import InputError
-from leakexp.files import whole_file
+from leakexp.files import expanded, whole_file
 from leakexp.hydraulics.schedule import Quantity, Schedule
 from leakexp.measurements.files.format import FilePath
-from leakexp.measurements.files.stamps import like_excel_days
+from leakexp.measurements.files.stamps import could_be_other_than_seconds
 from leakexp.measurements.model import Measurements, Sensor
 
 Cell = str | float | None
@@ -52,8 +52,7 @@ def write_schedule(path: FilePath, schedule: Schedule) -> None:
 
 
 def _time_heading(times: Floats) -> str:
-    mistakable = len(times) and (like_excel_days(times) or np.abs(times).max() > 1e9)
-    return "time (s)" if mistakable else "time"
+    return "time (s)" if len(times) and could_be_other_than_seconds(times) else "time"
 
 
 def csv_cell(cell: Cell) -> str:
@@ -65,7 +64,7 @@ def csv_cell(cell: Cell) -> str:
 
 def write_table(path: FilePath, header: Sequence[str], rows: Iterable[Sequence[Cell]]) -> None:
     """Any table, as CSV or xlsx. Text stays text, and None and NaN are left blank."""
-    path = Path(path).expanduser()
+    path = expanded(path)
     try:
         with whole_file(path) as partial:
             save = _save_workbook if path.suffix.casefold() == ".xlsx" else _save_text
