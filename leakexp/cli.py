@@ -15,7 +15,9 @@ from hydra.types import RunMode
 from omegaconf import MISSING, DictConfig, OmegaConf
 
 from leakexp.composing import CONFIG_ERRORS, ROOT, plain, warn_of_hidden_files
-from leakexp.errors import InputError, LeakexpError
+from leakexp.composing.yaml_files import take_over_files
+from leakexp.errors import FileError, InputError, LeakexpError
+from leakexp.files import expanded
 from leakexp.overrides import as_typed, run_name
 from leakexp.sweeps.grid import take_over_sweeps
 
@@ -56,12 +58,15 @@ def _short_messages() -> Iterator[None]:
         sys.exit(f"error: {error}")
     except CONFIG_ERRORS as error:
         sys.exit(f"error: {plain(error)}")
+    except MemoryError:
+        sys.exit("error: out of memory. Ask for fewer cases or times, or split the readings.")
     except KeyboardInterrupt:
         sys.exit(130)
 
 
 def _single_run(config: DictConfig) -> None:
     from leakexp.runner import run
+    from leakexp.tracking import flattened
 
     with _short_messages():  # or Hydra would put a line of its own before ours
         hydra_config = HydraConfig.get()
@@ -69,7 +74,26 @@ def _single_run(config: DictConfig) -> None:
             raise InputError("hydra/sweeper: only the basic one can be used.")
         warn_of_hidden_files(hydra_config.runtime.config_sources)
         settings: Any = OmegaConf.to_container(config, resolve=True, throw_on_missing=True)
-        run(settings, run_name(hydra_config.overrides.task))
+        try:
+            run(settings, run_name(hydra_config.overrides.task))
+        except FileError as error:
+            keys = [key for key, value in flattened(settings) if _same_path(value, error.path)]
+            raise InputError(": ".join([*keys[:1], str(error)])) from None
+
+
+def _same_path(value: Any, path: str | os.PathLike[str]) -> bool:
+    return isinstance(value, str) and expanded(value) == expanded(path)
+
+
+def _check_choices(words: list[str]) -> None:
+    """Hydra fails on a group set to null, and merges the choices of a list."""
+    for key, _, value in (word.partition("=") for word in words):
+        if (
+            re.fullmatch(r"\w+", key)
+            and (ROOT / "conf" / key).is_dir()
+            and re.match(r"null$|[\[{]|[\d.]+$|true$|false$", value)
+        ):
+            raise InputError(f"{key} is a group: choose one with {key}=NAME, not {value}.")
 
 
 def main() -> None:
@@ -82,6 +106,8 @@ def main() -> None:
             stream.reconfigure(errors="backslashreplace")
     register_resolvers()
     _offer_plugins()
+    take_over_files()
     take_over_sweeps()
     with _short_messages():
+        _check_choices(words)
         hydra.main(str(ROOT / "conf"), "config", version_base="1.3")(_single_run)()

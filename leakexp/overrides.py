@@ -6,8 +6,14 @@ from collections.abc import Iterable
 BOOKKEEPING = ("out", "overwrite", "tracking")  # settings that change no result
 _ID_KEYS = (
     r"leak\.(node|pipe)|sensors\.(nodes|meters|installed|allowed)|manoeuvre\.(link|valves|hydrants)"
+    r"|task\.(inflows|outflows|tanks|pressures|customers|reversed|valve_sites|runs)"
 )
-_PATH_KEYS = r"network\.path|out|data\.(readings|sensors|manoeuvres|baseline)"
+_TEXT_KEYS = (
+    r"network\.path|out|data\.(readings|sensors|manoeuvres|baseline|separator|sheet)"
+    r"|task\.(pipes|billing|profile|leaks_found|zones|zone_nodes|currency|\w+_test\.path)"
+    r"|task\.(flow|pressure)_unit|tracking\.experiment"
+)
+_ENTRY = re.compile(r"(\++elastic\.pipes)\.([^=]+)=([^,]+)")
 _QUOTED = r"'(?:\\.|[^'\\])*'|\"(?:\\.|[^\"\\])*\""
 _HYDRAS_OWN = re.compile(r"null$|\$\{|(range|choice|sort|shuffle|glob)\(")
 
@@ -22,12 +28,16 @@ def _quoted(match: re.Match[str]) -> str:
 
 def as_typed(argument: str, sweep: bool) -> str:
     """Quote what Hydra would take for a number (007, 1e3) or refuse (accents, parentheses)."""
+    if entry := _ENTRY.fullmatch(argument):  # Hydra's keys cannot be 007, or hold a point
+        return (
+            f"{entry[1]}={{{entry[2]}:{entry[3]}}}" if re.search(r"^0\d|\.", entry[2]) else argument
+        )
     key, equals, value = argument.partition("=")
     if not equals or _HYDRAS_OWN.match(value):
         return argument
     if re.fullmatch(_ID_KEYS, key.lstrip("+")):
         word = r"[^,\[\]]+"
-    elif re.fullmatch(_PATH_KEYS, key.lstrip("+")):
+    elif re.fullmatch(_TEXT_KEYS, key.lstrip("+")):
         word = "[^,]+" if sweep else ".+"
     else:
         return argument

@@ -2,6 +2,7 @@
 
 import dataclasses
 import importlib
+import math
 import pkgutil
 import sys
 from collections.abc import Callable, Mapping
@@ -16,11 +17,15 @@ from typing_extensions import dataclass_transform
 from leakexp.errors import InputError, suggestion
 
 T = TypeVar("T")
+_LARGEST = 1e19  # above any 63-bit seed
+MOST_COUNT = 10_000_000
 
 
-def _not_a_switch(value: Any) -> Any:
+def _as_number(value: Any) -> Any:
     if isinstance(value, bool):
         raise ValueError("should be a number")
+    if isinstance(value, int | float) and _LARGEST < abs(value) < math.inf:
+        raise ValueError(f"should be no larger than {_LARGEST:g}")
     return value
 
 
@@ -31,15 +36,21 @@ def _as_text(value: Any) -> Any:
     return str(value) if isinstance(value, int) else value
 
 
-_NUMBER = pydantic.BeforeValidator(_not_a_switch)
+_NUMBER = pydantic.BeforeValidator(_as_number)
 Id = Annotated[str, pydantic.BeforeValidator(_as_text)]
 Number = Annotated[float, pydantic.Field(allow_inf_nan=False), _NUMBER]
 Positive = Annotated[float, pydantic.Field(gt=0, allow_inf_nan=False), _NUMBER]
 NonNegative = Annotated[float, pydantic.Field(ge=0, allow_inf_nan=False), _NUMBER]
 Share = Annotated[float, pydantic.Field(ge=0, lt=1), _NUMBER]
-Count = Annotated[int, pydantic.Field(ge=1), _NUMBER]
+Count = Annotated[int, pydantic.Field(ge=1, le=MOST_COUNT), _NUMBER]
 Seed = Annotated[int, pydantic.Field(ge=0), _NUMBER]
 
+_PLAINER = {
+    "tuple_type": "should be a list in brackets, such as [a,b]",
+    "dataclass_type": "should be a section with settings of its own",
+    "float_parsing": "should be a number",
+    "int_parsing_size": "should be a smaller whole number",
+}
 _HOMES = {
     "network": "network",
     "solver": "hydraulics",
@@ -133,10 +144,10 @@ def name_of(part: object) -> str:
     return next(names, type(part).__name__)
 
 
-def build(kind: str, name: str, **settings: Any) -> Any:
+def build(kind: str, /, name: str, **settings: Any) -> Any:
     """The component ``kind=name`` with the given settings."""
     known = components(kind)
-    if name not in known:
+    if not isinstance(name, str) or name not in known:
         raise InputError(f"{kind}: {name!r} is not one of {', '.join(sorted(known))}.")
     return validated(known[name], settings, kind)
 
@@ -146,17 +157,33 @@ def validated(cls: type[T], settings: Mapping[str, Any], prefix: str = "") -> T:
     try:
         return cls(**settings)
     except pydantic.ValidationError as error:
-        fault = error.errors()[0]
-        # Locations also hold list positions and the branches of unions, which are no keys.
-        path, level = [], settings
-        for part in fault["loc"]:
-            if isinstance(level, Mapping) and (part in level or fault["type"] == "missing"):
-                path.append(str(part))
-                level = level.get(str(part), {})
-        key = ".".join(filter(None, [prefix, *path]))
-        if fault["type"] == "unexpected_keyword_argument":
-            fields = [field.name for field in dataclasses.fields(cls)]  # type: ignore[arg-type]
-            raise InputError(f"{key} is not a setting.{suggestion(path[-1], fields)}") from None
-        reason = fault["msg"].removeprefix("Value error, ").removeprefix("Input ")
-        given = f", not {fault['input']!r}" if reason.startswith("should") else ""
-        raise InputError(f"{key}: {reason}{given}".removeprefix(": ").rstrip(".") + ".") from None
+        raise InputError(_complaint(cls, settings, prefix, error.errors())) from None
+
+
+def _complaint(cls: Any, settings: Mapping[str, Any], prefix: str, faults: list[Any]) -> str:
+    # A union has a fault for each branch; for a list, that of one of its items says most.
+    path = _key_of(faults[0], settings)
+    alike = [fault for fault in faults if _key_of(fault, settings) == path]
+    fault = next((fault for fault in alike if int in map(type, fault["loc"])), alike[0])
+    key = ".".join(filter(None, [prefix, *path]))
+    if fault["type"] == "unexpected_keyword_argument":
+        if "." in path[-1]:
+            return f"{key}: in a YAML file, each part of a key goes on its own line, indented."
+        fields = [field.name for field in dataclasses.fields(cls)]
+        return f"{key} is not a setting.{suggestion(path[-1], fields)}"
+    reason = fault["msg"].removeprefix("Value error, ").removeprefix("Input ")
+    reason = _PLAINER.get(fault["type"], reason)
+    if fault["type"] == "missing" and isinstance(fault["loc"][-1], int):
+        reason = "should have more values"
+    given = f", not {fault['input']!r:.100}" if reason.startswith("should") else ""
+    return f"{key}: {reason}{given}".removeprefix(": ").rstrip(".") + "."
+
+
+def _key_of(fault: Any, settings: Mapping[str, Any]) -> list[str]:
+    """Locations also hold list positions and the branches of unions, which are no keys."""
+    path, level = [], settings
+    for part in fault["loc"]:
+        if isinstance(level, Mapping) and (part in level or fault["type"] == "missing"):
+            path.append(str(part))
+            level = level.get(part, {})
+    return path

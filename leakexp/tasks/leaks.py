@@ -11,7 +11,7 @@ from leakexp.hydraulics.leak_laws import LeakLaw, unit_flow
 from leakexp.measurements.cases import Case, Point, nearer_junction, sound_case
 from leakexp.network.splitting import ground_level
 from leakexp.planning.brief import Brief
-from leakexp.tasks.settings import LeakSettings
+from leakexp.tasks.settings import MOST_CASES, LeakSettings
 
 
 class _Place(NamedTuple):
@@ -24,8 +24,6 @@ def leak_cases(leak: LeakSettings, brief: Brief, law: LeakLaw) -> list[Case]:
     groups = _Places(leak, brief).groups()
     key = "coefficient" if leak.flow is None else "flow"
     sizes = np.atleast_1d(getattr(leak, key)) * LITRE
-    if not groups or not sizes.size:
-        raise InputError("The settings under leak cannot be empty lists.")
     width, count = leak.at_once, len(groups) // leak.cases
     if width > 1 and len(sizes) == width:
         table = np.tile(sizes, (len(groups), 1))
@@ -90,15 +88,22 @@ class _Places:
             missing = self.network.junction_count - len(self.brief.sites)
             if missing and not self.on_pipes:
                 warn(f"leak.node=all leaves out {missing} junctions that are not under pressure.")
-            table = self._with_company(np.repeat(self._possible(), leak.cases))
+            table = self._with_company(self._repeated(self._possible()))
         else:
             named = self._named((self.asked,) if isinstance(self.asked, str) else self.asked)
             if len(named) % leak.at_once:
                 raise InputError(
                     f"leak.at_once is {leak.at_once}, so the leaks must be named in groups of that."
                 )
-            table = np.repeat(named.reshape(-1, leak.at_once), leak.cases, axis=0)
+            table = self._repeated(named.reshape(-1, leak.at_once))
         return [[self._place(element) for element in row] for row in table.tolist()]
+
+    def _repeated(self, places: Indices) -> Indices:
+        if (count := len(places) * self.leak.cases) > MOST_CASES:
+            raise InputError(
+                f"leak.cases makes {count:,} cases in all; the limit is {MOST_CASES:,}."
+            )
+        return np.repeat(places, self.leak.cases, axis=0)
 
     def _possible(self) -> Indices:
         if not self.on_pipes:

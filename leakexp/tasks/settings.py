@@ -1,14 +1,18 @@
 """The schema of every config key that is not a component's. conf/config.yaml explains each."""
 
+import math
 from dataclasses import field
 from typing import Annotated
 
-from pydantic import Field
+from pydantic import AfterValidator, Field
 
 from leakexp.arrays import LITRE
 from leakexp.errors import InputError
+from leakexp.files import expanded
 from leakexp.hydraulics.leak_laws import FavadLeak, LeakLaw, PowerLeak
+from leakexp.hydraulics.period import LONGEST_PERIOD
 from leakexp.hydraulics.solvers import ElasticSolver
+from leakexp.hydraulics.stepping import MOST_STEPS
 from leakexp.locators.base import Prior
 from leakexp.measurements.files import FileFormat
 from leakexp.measurements.synthetic import InstrumentErrors, ModelErrors
@@ -25,18 +29,36 @@ from leakexp.registry import (
     schema,
 )
 
+MOST_CASES = 1_000_000
+
+
+def _not_blank(text: str) -> str:
+    if not text.strip():
+        raise ValueError("should be a name or null")
+    return text
+
+
+_Name = Annotated[Id, AfterValidator(_not_blank)]
+# These bounds lie far beyond any real network: they catch slips and wrong units.
+_Flow = Annotated[NonNegative, Field(le=100_000)]
+_Head = Annotated[NonNegative, Field(le=1000)]
+_Step = Annotated[Positive, Field(ge=1e-4)]
+
 
 @schema
 class LeakSettings:
     node: Id | tuple[Id, ...] | None = None
     pipe: Id | tuple[Id, ...] | None = None
     position: Annotated[Number, Field(ge=0, le=1)] | None = None
-    coefficient: NonNegative | tuple[NonNegative, ...] = 0.33
-    flow: NonNegative | tuple[NonNegative, ...] | None = None
+    coefficient: _Flow | tuple[_Flow, ...] = 0.33
+    flow: _Flow | tuple[_Flow, ...] | None = None
     at_once: Annotated[Count, Field(le=3)] = 1
-    cases: Annotated[Count, Field(le=1_000_000)] = 1
+    cases: Annotated[Count, Field(le=MOST_CASES)] = 1
 
     def __post_init__(self) -> None:
+        for name in ("node", "pipe", "coefficient", "flow"):
+            if getattr(self, name) == ():
+                raise InputError(f"{name} cannot be an empty list.")
         if self.node is not None and self.pipe is not None:
             raise InputError("give node or pipe, not both.")
         if self.position is not None and self.pipe is None:
@@ -50,7 +72,7 @@ class LeakSettings:
 @schema
 class TruthSettings:
     solver: str | None = None
-    leak_exponent: Positive | None = None
+    leak_exponent: Annotated[Positive, Field(le=4)] | None = None
     leak_expansion: NonNegative | None = None
     baseline: bool = False
     keep_totals: bool = False
@@ -58,10 +80,10 @@ class TruthSettings:
     valve_error: Share = 0.0
     wander: Share = 0.0
     wander_time: Positive = 60.0
-    offset: NonNegative = 0.0
+    offset: _Head = 0.0
     meter_gain: Share = 0.0
-    resolution: NonNegative = 0.0
-    flow_resolution: NonNegative = 0.0
+    resolution: _Head = 0.0
+    flow_resolution: _Flow = 0.0
 
     def __post_init__(self) -> None:
         if self.solver not in (None, *components("solver")):
@@ -80,10 +102,10 @@ class TruthSettings:
 
 @schema
 class DataSettings(FileFormat):
-    readings: Id | None = None
-    sensors: Id | None = None
-    manoeuvres: Id | None = None
-    baseline: Id | None = None
+    readings: _Name | None = None
+    sensors: _Name | None = None
+    manoeuvres: _Name | None = None
+    baseline: _Name | None = None
 
 
 @schema
@@ -94,21 +116,21 @@ class ReportSettings:
 @schema
 class TrackingSettings:
     enabled: bool = True
-    experiment: Id = "leakexp"
+    experiment: _Name = "leakexp"
 
 
 @schema
 class Settings:
     seed: Seed = 0
-    out: Id | None = None
+    out: _Name | None = None
     overwrite: bool = False
-    demand_factor: Positive = 1.0
+    demand_factor: Annotated[Positive, Field(le=100)] = 1.0
     start_time: NonNegative = 0.0
     duration: NonNegative | None = None
-    sampling_interval: Positive | None = None
-    time_step: Positive | None = None
-    noise: NonNegative = 0.0
-    flow_noise: NonNegative | None = None
+    sampling_interval: _Step | None = None
+    time_step: _Step | None = None
+    noise: _Head = 0.0
+    flow_noise: _Flow | None = None
     relative_noise: Share = 0.0
     calibration_error: Share = 0.0
     demand_error: Share | None = None
@@ -123,6 +145,9 @@ class Settings:
     tracking: TrackingSettings = field(default_factory=TrackingSettings)
 
     def __post_init__(self) -> None:
+        self._check_times()
+        if self.out and str(expanded(self.out)).startswith("~"):
+            raise InputError(f"out: {self.out} names nobody's home folder.")
         followers = {
             "flow_noise": 10 * self.noise,
             "demand_error": self.calibration_error,
@@ -131,6 +156,18 @@ class Settings:
         for name, value in followers.items():
             if getattr(self, name) is None:
                 object.__setattr__(self, name, value)
+
+    def _check_times(self) -> None:
+        """The solvers have these limits too, but meet them only after planning."""
+        duration = self.duration or 0.0
+        if self.start_time + duration > LONGEST_PERIOD:
+            key = "duration" if duration > self.start_time else "start_time"
+            raise InputError(f"{key}: a run can reach at most 5 years into a model.")
+        for key in ("sampling_interval", "time_step"):
+            if (count := duration / (getattr(self, key) or math.inf)) > MOST_STEPS:
+                raise InputError(
+                    f"duration over {key} is {count:,.0f} time steps; the limit is {MOST_STEPS:,}."
+                )
 
     @property
     def model_errors(self) -> ModelErrors:

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from leakexp.arrays import LITRE
-from leakexp.errors import warn
+from leakexp.arrays import LITRE, Floats
+from leakexp.errors import InputError, warn
 from leakexp.hydraulics.schedule import Schedule
 from leakexp.hydraulics.solvers import has_inertia
 from leakexp.measurements.cases import Case, sound_case
@@ -20,6 +20,7 @@ from leakexp.reports.tables import write_traces
 from leakexp.tasks.job import Job, Outcome
 
 _PER_CASE = ("heads.csv", "flows.csv", "readings.csv", "baseline.csv")
+MOST_WRITTEN = 500_000_000  # heads and flows: about 5 GB of CSV
 
 
 @component("task", "simulate")
@@ -31,7 +32,15 @@ class Simulate:
 
     def run(self, job: Job, folder: Path) -> Outcome:
         settings = job.settings
+        if settings.data.readings or settings.data.baseline:
+            raise InputError(
+                "task=simulate writes readings, so takes no data.readings or baseline."
+            )
         cases = job.cases() if settings.leak.is_named else [sound_case()]
+        _times(job, Schedule(), len(cases))  # too many are refused before a manoeuvre is planned
+        logged = self.logger_files and job.brief.at_rest.leak_sites.size > 0
+        if logged and settings.data.sensors is None:
+            job.sensors.logger_count(job.brief)  # refuses loggers that do not suit the network
         if has_inertia(job.solver):
             schedule = job.schedule()
         else:
@@ -40,12 +49,11 @@ class Simulate:
                 warn(
                     "This solver simulates the model's own period; solver=rigid runs the manoeuvre."
                 )
-        truth = job.truth(job.brief.operation(schedule, job.brief.times(schedule, longest=np.inf)))
+        truth = job.truth(job.brief.operation(schedule, _times(job, schedule, len(cases))))
         folders = [folder] if len(cases) == 1 else _case_folders(folder, cases)
         pairs = list(zip(cases, folders, strict=True))
         entries = [_write_hydraulics(truth, *pair) for pair in progress(pairs, "Writing")]
 
-        logged = self.logger_files and truth.simulation.leak_sites.size > 0
         sensors = job.placed_sensors(schedule) if logged else ()
         if job.truth_solver == job.solver:
             job.check_speed(schedule, sensors, truth.simulation.operation.times)
@@ -70,6 +78,17 @@ class Simulate:
             f"lowest pressure {pressure:.2f} m at {junction}"
         )
         return Outcome(result, [*set_up_lines(result), summary])
+
+
+def _times(job: Job, schedule: Schedule, cases: int) -> Floats:
+    times = job.brief.times(schedule, longest=np.inf)
+    elements = job.network.node_count + job.network.link_count
+    if cases * len(times) * elements > MOST_WRITTEN:
+        raise InputError(
+            f"{cases:,} cases × {len(times):,} times × {elements:,} nodes and links is over the "
+            f"limit of {MOST_WRITTEN:,} values. Shorten duration, or lengthen sampling_interval."
+        )
+    return times
 
 
 def _case_folders(folder: Path, cases: list[Case]) -> list[Path]:
