@@ -152,7 +152,7 @@ def every(_: Any, flags: Any) -> Any:
 def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
     row = context.cast(builder, arguments[1], signature.args[1], types.intp)
-    return builder.gep(builder.bitcast(data, _DOUBLES.as_pointer()), [row], inbounds=True)
+    return builder.gep(builder.bitcast(data, _DOUBLES.as_pointer()), [row])
 
 
 def _holds_lanes(array: Any) -> bool:
@@ -167,6 +167,22 @@ def load(_: Any, array: Any, row: Any) -> Any:
         return builder.load(_address(context, builder, signature, arguments), align=8)
 
     return (_lanes(array, row), generate) if _holds_lanes(array) else None
+
+
+@intrinsic
+def prefetch(_: Any, array: Any, row: Any) -> Any:
+    """Ask for a row to be brought into the cache. It may lie beyond the array."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        address = _address(context, builder, signature, arguments)
+        word = ir.IntType(32)
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, word, word, word])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        address = builder.bitcast(address, cgutils.voidptr_t)
+        builder.call(function, [address, word(0), word(3), word(1)])  # to read, keep, as data
+        return context.get_dummy_value()
+
+    return (types.none(array, row), generate) if _holds_lanes(array) else None
 
 
 def _writer(array: Any, row: Any, value: Any, adds: bool) -> Any:

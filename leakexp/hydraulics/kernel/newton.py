@@ -15,7 +15,17 @@ from leakexp.hydraulics.kernel.head_loss import (
     pipe_loss,
     pump_loss,
 )
-from leakexp.hydraulics.kernel.lanes import Flags, Lanes, add, every, load, spread, store, where
+from leakexp.hydraulics.kernel.lanes import (
+    Flags,
+    Lanes,
+    add,
+    every,
+    load,
+    prefetch,
+    spread,
+    store,
+    where,
+)
 from leakexp.hydraulics.kernel.layout import Model, State
 from leakexp.hydraulics.kernel.outlets import linearise_outlets, update_outlets
 from leakexp.hydraulics.kernel.statuses import (
@@ -44,6 +54,7 @@ KNOWN_HEAD = 1e20  # the conductance that ties a source to its head
 SEALED = 1e30  # the throttle of a shut valve
 # A regulating valve's flow answers to the head at one end, and hardly at all to the other.
 _PINNING, _INDIFFERENT = 1e10, 1e-12
+_PIPES_IN_CACHE, _PIPES_AHEAD = 4000, 24
 
 
 @inlined
@@ -91,11 +102,26 @@ def _linearise_nodes(model: Model, state: State) -> None:
         store(state.lower, entry, 0.0)
 
 
+@inlined
+def _fetch_pipe(model: Model, state: State, link: int) -> None:
+    """A large network does not fit in the cache, and the processor cannot foresee these rows."""
+    links = model.links
+    for node in (links.start[link], links.end[link]):
+        prefetch(state.head, node)
+        prefetch(state.imbalance, node)
+    prefetch(state.lower, links.entry[link])
+    prefetch(state.flow, link)
+    prefetch(state.conductance, link)
+    prefetch(state.correction, link)
+
+
 @stage
 def _linearise_pipes(model: Model, state: State, rate: float) -> Flags:
     links = model.links
     balanced = spread(True)
     for link in range(links.plain_count):
+        if links.plain_count > _PIPES_IN_CACHE:
+            _fetch_pipe(model, state, min(link + _PIPES_AHEAD, links.plain_count - 1))
         flow = load(state.flow, link)
         upstream, downstream = (
             load(state.head, links.start[link]),
