@@ -12,6 +12,7 @@ from pathlib import Path
 from leakexp.errors import FileError, warn
 
 MOST_BYTES = 1_000_000_000
+_LONGEST_LINE = 1_000_000
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -57,7 +58,16 @@ def check_size(path: str | os.PathLike[str], size: int, most: int = MOST_BYTES) 
 
 
 def read_text(path: str | os.PathLike[str]) -> str:
-    return decode(read_bytes(path), path)
+    data = read_bytes(path)
+    check_lines(path, data)
+    return decode(data, path)
+
+
+def check_lines(path: str | os.PathLike[str], data: bytes) -> None:
+    """One endless line would get past every limit that counts rows."""
+    for start in range(0, len(data) - _LONGEST_LINE, _LONGEST_LINE):
+        if all(data.find(end, start, start + _LONGEST_LINE) < 0 for end in (b"\n", b"\r")):
+            raise FileError(path, f"has a line of over {_LONGEST_LINE / 1e6:.0f} MB")
 
 
 def decode(data: bytes, source: str | os.PathLike[str] | None = None) -> str:

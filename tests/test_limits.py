@@ -53,6 +53,12 @@ def test_a_table_of_an_absurd_shape_is_refused(tmp_path, text, message):
         read_series(tmp_path / "table.csv")
 
 
+def test_a_model_with_an_endless_line_is_refused(tmp_path):
+    (tmp_path / "model.inp").write_text("[JUNCTIONS]\n" + "1 " * 1_100_000)
+    with pytest.raises(InputError, match="a line of over 1 MB"):
+        read_network(tmp_path / "model.inp")
+
+
 def test_too_many_cells_are_refused(tmp_path, monkeypatch):
     monkeypatch.setattr(cells, "MOST_CELLS", 4)
     (tmp_path / "table.csv").write_text("time,P\n0,1\n")

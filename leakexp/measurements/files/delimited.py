@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from leakexp.errors import InputError
-from leakexp.files import decode, is_binary
+from leakexp.files import check_lines, decode, is_binary
 from leakexp.measurements.files.cells import (
     HEAD_ROWS,
     MOST_COLUMNS,
@@ -22,17 +22,15 @@ from leakexp.measurements.files.cells import (
 )
 from leakexp.measurements.files.format import FileFormat
 
-_BLOCK = 1_000_000  # bytes, in which some line must end
-
 
 def text_views(path: Path, data: bytes, fmt: FileFormat) -> list[View]:
     if is_binary(decode(data[:2000])):
         raise InputError(f"{path} is neither text nor an xlsx workbook.")
-    data = decode(data, path).encode(errors="replace")
+    check_lines(path, data)
+    if not data.isascii() or any(sign in data for sign in b"\0\r\x1a"):  # or spare two copies
+        data = decode(data, path).encode(errors="replace")
     if not data or data.isspace():
         raise InputError(f"{path} is empty.")
-    if any(data.find(b"\n", end - _BLOCK, end) < 0 for end in range(_BLOCK, len(data), _BLOCK)):
-        raise InputError(f"{path} has a line of over {_BLOCK / 1e6:.0f} MB, so is no table.")
     declared = re.match(rb'"?sep=([ -~\t])', data, re.IGNORECASE)
     given = fmt.separator or (declared[1].decode() if declared else "")
     views = []
