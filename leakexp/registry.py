@@ -48,7 +48,7 @@ Seed = Annotated[int, pydantic.Field(ge=0), _NUMBER]
 _PLAINER = {
     "tuple_type": "should be a list in brackets, such as [a,b]",
     "dataclass_type": "should be a section with settings of its own",
-    "float_parsing": "should be a number",
+    "float_parsing": "should be a valid number",
     "int_parsing_size": "should be a smaller whole number",
 }
 _HOMES = {

@@ -85,8 +85,8 @@ def _times(job: Job, schedule: Schedule, cases: int) -> Floats:
     elements = job.network.node_count + job.network.link_count
     if cases * len(times) * elements > MOST_WRITTEN:
         raise InputError(
-            f"{cases:,} cases × {len(times):,} times × {elements:,} nodes and links is over the "
-            f"limit of {MOST_WRITTEN:,} values. Shorten duration, or lengthen sampling_interval."
+            f"Cases × times × nodes and links is {cases:,} × {len(times):,} × {elements:,}; the "
+            f"limit is {MOST_WRITTEN:,} values. Shorten duration, or lengthen sampling_interval."
         )
     return times
 
