@@ -1,12 +1,15 @@
 """How a leak's flow follows pressure. No law draws water in below zero pressure."""
 
-from typing import Protocol
+from typing import Annotated, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
+from pydantic import Field
 
 from leakexp.arrays import Floats
 from leakexp.registry import NonNegative, Positive, component
+
+LeakExponent = Annotated[Positive, Field(le=4)]
 
 
 class LeakLaw(Protocol):
@@ -28,7 +31,7 @@ class OrificeLeak:
 class PowerLeak:
     """``Q = C·p^N1``. Field studies find N1 between 0.36 and 2.95."""
 
-    exponent: Positive = 1.0
+    exponent: LeakExponent = 1.0
 
     @property
     def terms(self) -> tuple[tuple[float, float], ...]:

@@ -1,9 +1,10 @@
 """The solvers that ``solver=`` chooses among. Their compiled parts are imported on first use."""
 
 from dataclasses import field
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import numpy as np
+from pydantic import Field
 
 from leakexp.arrays import Floats
 from leakexp.hydraulics.operation import Operation
@@ -53,6 +54,7 @@ class RigidSolver:
 # Usual values in m/s; a real pipe's depends on its wall, its anchoring and the air in the water.
 _MATERIALS = {"PE": 300.0, "HDPE": 300.0, "PVC": 400.0, "AC": 1000.0, "STEEL": 1100.0}
 _MATERIALS |= {"CONCRETE": 1100.0, "DI": 1150.0, "CI": 1200.0}
+_WaveSpeed = Annotated[Positive, Field(ge=10)]
 
 
 @component("solver", "elastic")
@@ -64,11 +66,11 @@ class ElasticSolver:
     else ``wave_speed``. A pipe that a wave crosses in well under a step moves as a rigid column.
     """
 
-    wave_speed: Positive = 1000.0
-    materials: dict[Id, Positive] = field(default_factory=_MATERIALS.copy)
-    pipes: dict[Id, Positive] = field(default_factory=dict)
+    wave_speed: _WaveSpeed = 1000.0
+    materials: dict[Id, _WaveSpeed] = field(default_factory=_MATERIALS.copy)
+    pipes: dict[Id, _WaveSpeed] = field(default_factory=dict)
     reaches: Count = 6
-    step: Positive | None = None
+    step: Annotated[Positive, Field(ge=1e-5)] | None = None
 
     def speeds(self, network: Network) -> Floats:
         return wave_speeds(network, self.wave_speed, self.materials, self.pipes)

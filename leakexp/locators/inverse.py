@@ -1,9 +1,10 @@
 """Locating a leak by searching for the simulation that fits the readings best."""
 
 from contextlib import suppress
-from typing import Literal
+from typing import Annotated, Literal
 
 import numpy as np
+from pydantic import Field
 
 from leakexp.arrays import LITRE, Floats, Indices
 from leakexp.errors import ConvergenceError, InputError
@@ -52,7 +53,7 @@ class InverseLocator:
     max_coefficient: Positive | None = None
     resolution: Positive | None = None
     flow_resolution: Positive | None = None
-    max_leaks: Count = 1
+    max_leaks: Annotated[Count, Field(le=10)] = 1
     budget: Count | None = None
 
     def __post_init__(self) -> None:

@@ -141,6 +141,10 @@ class DesignedLoggers(Loggers):
     installed: tuple[Id, ...] = ()
     allowed: tuple[Id, ...] | None = None
 
+    def __post_init__(self) -> None:
+        if self.allowed == ():
+            raise InputError("allowed cannot be an empty list; null allows any junction.")
+
     def known(self, brief: Brief) -> tuple[Sensor, ...]:
         network, own = brief.network, brief.installed
         probes = probes_of(network, own)

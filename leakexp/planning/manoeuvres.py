@@ -2,9 +2,10 @@
 
 import math
 from dataclasses import replace
-from typing import Literal
+from typing import Annotated, Literal
 
 import numpy as np
+from pydantic import Field
 
 from leakexp.arrays import Floats, Indices, Mask
 from leakexp.errors import InputError
@@ -26,7 +27,7 @@ class _Ramp:
     """Seconds before the valve moves, while it moves, and afterwards."""
 
     wait: NonNegative = 2.0
-    ramp: Positive = 15.0
+    ramp: Annotated[Positive, Field(ge=1e-3)] = 15.0
     hold: NonNegative = 3.0
 
     def throttling(self, brief: Brief, links: Indices, losses: Floats) -> Schedule:
@@ -82,7 +83,7 @@ class MostSensitiveValve(_Ramp):
 
     variant: OverTime = "max"
     trial_leaks: Literal["clusters", "all"] = "clusters"
-    shortlist: Positive = 0.1
+    shortlist: Annotated[Positive, Field(le=1)] = 0.1
     max_pipes: Count = 50
     max_k: Positive = 1000.0
 

@@ -75,6 +75,7 @@ class Job:
     @cached_property
     def brief(self) -> Brief:
         settings = self.settings
+        self.network.links(settings.elastic.pipes, "elastic.pipes")  # before any long work
         return Brief(
             self.network,
             self.solver,

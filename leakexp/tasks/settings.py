@@ -9,7 +9,7 @@ from pydantic import AfterValidator, Field
 from leakexp.arrays import LITRE
 from leakexp.errors import InputError
 from leakexp.files import expanded
-from leakexp.hydraulics.leak_laws import FavadLeak, LeakLaw, PowerLeak
+from leakexp.hydraulics.leak_laws import FavadLeak, LeakExponent, LeakLaw, PowerLeak
 from leakexp.hydraulics.period import LONGEST_PERIOD
 from leakexp.hydraulics.solvers import ElasticSolver
 from leakexp.hydraulics.stepping import MOST_STEPS
@@ -72,7 +72,7 @@ class LeakSettings:
 @schema
 class TruthSettings:
     solver: str | None = None
-    leak_exponent: Annotated[Positive, Field(le=4)] | None = None
+    leak_exponent: LeakExponent | None = None
     leak_expansion: NonNegative | None = None
     baseline: bool = False
     keep_totals: bool = False
