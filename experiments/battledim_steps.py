@@ -8,6 +8,7 @@ score. A leak's size is that of its orifice at the mean pressure of its pipe in 
 
 import math
 import sys
+import warnings
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
@@ -15,6 +16,7 @@ from pathlib import Path
 import numpy as np
 
 from leakexp.arrays import GRAVITY, LITRE
+from leakexp.errors import LeakexpWarning
 from leakexp.hydraulics.period import run_period
 from leakexp.losses.nightflow.settings import NightSettings
 from leakexp.losses.nightflow.study import study_nights
@@ -91,6 +93,7 @@ def score(
 
 
 def main(folder: Path) -> None:
+    warnings.simplefilter("ignore", LeakexpWarning)  # of real loss, which is not wanted here
     leaks = read_leaks(folder)
     for name, settings in DISTRICTS.items():
         steps = find(folder, settings)

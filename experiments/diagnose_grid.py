@@ -15,13 +15,13 @@ import numpy as np
 
 from leakexp.arrays import LITRE, random_stream
 from leakexp.hydraulics.leak_laws import OrificeLeak
-from leakexp.losses.diagnosis.calibration import Mode, Search
 from leakexp.losses.diagnosis.day import model_day
 from leakexp.losses.diagnosis.example import grid_district, record_days
 from leakexp.losses.diagnosis.gauges import tie_loggers
-from leakexp.losses.diagnosis.procedure import Options, diagnose
+from leakexp.losses.diagnosis.procedure import diagnose
 from leakexp.losses.diagnosis.records import describe_pipes, leaking_links
 from leakexp.losses.diagnosis.rivals import likeliest
+from leakexp.losses.diagnosis.settings import DiagnosisSettings, Mode, Search
 from leakexp.measurements.cases import Case
 from leakexp.measurements.synthetic import InstrumentErrors, ModelErrors
 from leakexp.planning.sensors import named_sensors
@@ -38,13 +38,15 @@ def cell(
     day, pipes = model_day(network).with_use(), describe_pipes(network, 0.5, density=200)
     sensors = named_sensors(network, LOGGERS[loggers], network.links(["inlet"]))
     errors = ModelErrors(), InstrumentErrors(noise=noise)
-    options = Options(mode, search, offset=offset, test_days=0, most_throttles=None)
+    settings = DiagnosisSettings(
+        mode=mode, search=search, test_days=0, repeats=0, max_throttles=None
+    )
     counts = np.zeros(3)
     for node in progress(nodes, f"{loggers}, {mode}, {noise} m"):
         case = leak_at(node)
         recording = record_days(day, case, sensors, OrificeLeak(), errors, seed=0, days=1)
-        log = tie_loggers(network, [recording], [recording.times])
-        found = diagnose(day, log, pipes, options)
+        log = tie_loggers(network, recording)
+        found = diagnose(day, log, pipes, settings, offset)
         touching = leaking_links(network, case.nodes[:0], case.nodes)[pipes.links]
         in_a = found.classes == "A"
         counts += touching[found.sheet.order[0]], (touching & in_a).any(), in_a.sum() / len(nodes)
@@ -61,8 +63,8 @@ def causes(shut: bool, nodes: range) -> Counter[str]:
         link = int(random.integers(1, network.link_count))
         truth = day.with_throttles({network.link_ids[link]: 1e7} if shut else {})
         recording = record_days(truth, leak_at(node), sensors, OrificeLeak(), errors, 0, days=3)
-        log = tie_loggers(network, [recording], [recording.times])
-        best = likeliest(diagnose(day, log, pipes, Options()).explanations)
+        log = tie_loggers(network, recording)
+        best = likeliest(diagnose(day, log, pipes, DiagnosisSettings(repeats=0)).explanations)
         right = shut and any(link in (one.link, *one.alike) for one in best.throttles)
         named[best.cause + " in that pipe" * right] += 1
     return named

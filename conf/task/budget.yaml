@@ -12,7 +12,7 @@ rules:  # each follows the preset unless it is set; the corrected choice comes f
   fraud_equipment: null  # fixed, or spread over the connections checked
   whole_units: null  # true, or false to allow part of a repair or a meter
   survey_minimum: null  # 1, or 2: the least spend on a survey and its repairs, in survey costs
-n1: 1.0  # leakage follows mean pressure to this power
+n1: 1.0  # leakage follows mean pressure to this power; or metal, mixed or plastic
 owned: []  # enablers already in place: training, inventory, district_metering, monitoring
 training_need: 1.0  # share of the training still needed: 1 poor, 0.6 fair, 0.2 good
 water_cost: null  # per m³, to value real savings
@@ -66,7 +66,7 @@ genetic:
 
 use_model: null  # take zones, lengths and pressures from `network`; by default if one is named
 zone_nodes: null  # a file of node and zone; by default the nodes' tags, or else one zone
-demands_include_losses: false  # whether the model's demand is the input, rather than billed use
+demands_include_losses: null  # true if the model's demand is the input; by default it is billed use
 min_pressure: 10.0  # m that valves must leave wherever water is drawn
 peak_factor: 1.0  # multiplies the model's demands when that minimum is checked
 valve_sites: []  # IDs of the links that get valves; by default the inlets of gravity-fed zones

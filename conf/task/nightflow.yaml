@@ -22,7 +22,7 @@ billed_volume: null  # m³ billed in `billed_days`
 unbilled_volume: 0.0  # m³ authorised but not billed in those days
 billed_days: 30.0  # days
 
-night: [0, 6]  # hours between which the lowest hourly flow is sought; [3, 4] fixes the hour
+night_hours: [0, 6]  # between which the lowest hourly flow is sought; [3, 4] fixes the hour
 night_use: null  # L/s of legitimate use in that hour; by default from the next setting
 night_use_per_connection: 1.7  # L/h
 n1: null  # leakage exponent, or metal, mixed or plastic; by default the step test's, or else 1
@@ -30,8 +30,8 @@ survey_ratio: 0.3  # night flow over mean flow above which a survey is advised
 
 steps:  # in night flow
   threshold: 3.5  # standard deviations of the usual change; lower finds more, and more false ones
-  shortest: 2  # nights that a new level must last
-  smallest: 0.0  # L/s
+  min_nights: 2  # that a new level must last
+  min_change: 0.0  # L/s
 
 step_test:  # leakage of an isolated main at several pressures
   path: null  # a file with the columns pressure and flow

@@ -1,4 +1,4 @@
-"""The IWA's leakage formulas. Lengths and pressures are in m, and flows in m³/s.
+"""The IWA's leakage formulas, and rules of thumb. Lengths and pressures are in m, flows in m³/s.
 
 The coefficients were made for whole systems; on one pipe the results are only ranking aids.
 """
@@ -8,6 +8,7 @@ from typing import TypeVar
 import numpy as np
 
 from leakexp.arrays import LITRE, Floats
+from leakexp.errors import warn
 
 HOUR, DAY, YEAR = 3600.0, 86400.0, 365 * 86400.0
 Amount = TypeVar("Amount", float, Floats)
@@ -45,3 +46,14 @@ def night_day_factor(pressures: Floats, night_hour: int, n1: float) -> Floats:
 def billed_flow(volume: Amount, days: float = 30.0) -> Amount:
     """The mean flow of ``volume`` m³ billed over so many days."""
     return volume / (days * DAY)
+
+
+def aged_roughness(new: float, ph: float, years: Amount) -> Amount:
+    """The roughness height of unlined iron in m: it grows by ``10^((6.6 − pH)/2)`` mm a year."""
+    return new + 10 ** ((6.6 - ph) / 2) * years / 1000
+
+
+def warn_if_in_km(length: float, connections: float, key: str) -> None:
+    """Lengths are given in m, but utilities count mains in km."""
+    if length < min(connections, 1000):
+        warn(f"{key}: {length:g} m is less than a metre for each connection. Was it meant in km?")

@@ -16,16 +16,18 @@ FIGURES = ("classes.png", "fit.png", "fit_grid.png", "losses.png", "pareto.png")
 _MOST_PANELS, _MOST_BARS, _MOST_NAMES = 20, 25, 60
 
 
-def draw_diagnosis(folder: Path, diagnosis: Diagnosis, leaking: Mask | None) -> None:
-    maps = Maps(diagnosis, leaking)
+def draw_diagnosis(
+    folder: Path, diagnosis: Diagnosis, leaking: Mask | None, note: str = ""
+) -> None:
+    maps = Maps(diagnosis, leaking, note)
     maps.draw_classes(folder / "classes.png")
     maps.draw_losses(folder / "losses.png")
-    _draw_fit(folder / "fit.png", diagnosis)
-    _draw_grid(folder / "fit_grid.png", diagnosis)
-    _draw_pareto(folder / "pareto.png", diagnosis)
+    _draw_fit(folder / "fit.png", diagnosis, note)
+    _draw_grid(folder / "fit_grid.png", diagnosis, note)
+    _draw_pareto(folder / "pareto.png", diagnosis, note)
 
 
-def _draw_fit(path: Path, diagnosis: Diagnosis) -> None:
+def _draw_fit(path: Path, diagnosis: Diagnosis, note: str) -> None:
     fits = diagnosis.tested or diagnosis.fitted
     fit, rival = fits.after, None
     if diagnosis.explanations and (best := likeliest(diagnosis.explanations)).cause != "leakage":
@@ -48,11 +50,11 @@ def _draw_fit(path: Path, diagnosis: Diagnosis) -> None:
             axes.set(title=f"{fit.names[gauge]} ({name})", xticks=range(0, 24, 6))
         days = "left out of the fit" if diagnosis.tested else "that were fitted"
         cut = f"; the {len(shown)} worst loggers" if len(shown) < len(worst) else ""
-        drawing.suptitle(f"Means by hour of the day, on the days {days}{cut}")
+        drawing.suptitle(f"Means by hour of the day, on the days {days}{cut}{note}")
         drawing.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=5)
 
 
-def _draw_grid(path: Path, diagnosis: Diagnosis) -> None:
+def _draw_grid(path: Path, diagnosis: Diagnosis, note: str) -> None:
     fit = diagnosis.fitted.after
     count, shares = len(fit.names), fit.inside.mean(axis=0).filled(0.0)
     with figure(path, 8.5, 1.5 + 0.22 * min(count, _MOST_NAMES)) as drawing:
@@ -63,12 +65,12 @@ def _draw_grid(path: Path, diagnosis: Diagnosis) -> None:
         if count <= _MOST_NAMES:
             labels = [f"{n} ({share:.0%})" for n, share in zip(fit.names, shares, strict=True)]
             axes.set_yticks(range(count), labels)
-        title = f"Fitted days: {fit.inside.mean():.0%} within the band; × is outside"
+        title = f"Fitted days: {fit.inside.mean():.0%} within the band; × is outside{note}"
         axes.set(title=title, xlabel="Hour", xticks=range(0, 24, 2))
         drawing.colorbar(cells, label="Error, in bands")
 
 
-def _draw_pareto(path: Path, diagnosis: Diagnosis) -> None:
+def _draw_pareto(path: Path, diagnosis: Diagnosis, note: str) -> None:
     sheet, ids = diagnosis.sheet, diagnosis.district.network.link_ids
     top = sheet.order[:_MOST_BARS]
     shares = 100 * sheet.real[top] / (sheet.real.sum() or 1.0)
@@ -80,7 +82,8 @@ def _draw_pareto(path: Path, diagnosis: Diagnosis) -> None:
                 axes.bar(at, shares[at], color=colour, label=f"Class {name}")
         axes.plot(shares.cumsum(), ".-", c=BLUE, label="Cumulative")
         axes.set_xticks(range(len(top)), [ids[k] for k in sheet.pipes.links[top]], rotation=90)
-        axes.set(title=f"The first {len(top)} of {len(sheet.real)} pipes", ylabel="Real loss (%)")
+        title = f"The first {len(top)} of {len(sheet.real)} pipes{note}"
+        axes.set(title=title, ylabel="Real loss (%)")
         axes.legend()
         for key, loss, losses, amount, amounts in (
             ("b", "Total", sheet.total, "Length", sheet.pipes.length),

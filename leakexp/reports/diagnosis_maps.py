@@ -17,7 +17,8 @@ _FAINTEST = 0.01  # the least top of a map's scale, so that rounding errors do n
 
 
 class Maps:
-    def __init__(self, diagnosis: Diagnosis, leaking: Mask | None) -> None:
+    def __init__(self, diagnosis: Diagnosis, leaking: Mask | None, note: str) -> None:
+        self.note = note
         self.diagnosis, self.network = diagnosis, diagnosis.district.network
         self.shapes, self.links = drawn_shapes(self.network), diagnosis.sheet.pipes.links
         self.lines = [self.shapes.line(link) for link in range(self.network.link_count)]
@@ -68,7 +69,7 @@ class Maps:
                 "survey class A first" if cause == "leakage" else f"doubtful, {cause} suspected"
             )
             schematic = "" if has_coordinates(network) else " (schematic)"
-            self._ground(axes, f"{network.name}{schematic}: {advice}")
+            self._ground(axes, f"{network.name}{schematic}: {advice}{self.note}")
             drawing.legend(loc="outside lower center", ncols=4)
 
     def draw_losses(self, path: Path) -> None:
@@ -78,7 +79,8 @@ class Maps:
         real, apparent = sheet.real / LITRE, sheet.apparent / LITRE
         factor = np.nan_to_num(sheet.condition_factor)
         per_km, excess = real / sheet.pipes.length * 1000, np.maximum(apparent, 0.0)
-        share = 100 * real / np.maximum(real + excess, 1e-12)
+        shown = real - sheet.floor / LITRE  # or every sound pipe would be all real loss
+        share = 100 * shown / np.maximum(real + excess, 1e-12)
         panels = (
             ("Real loss (L/s)", real, real),
             ("Real loss per length (L/s per km)", per_km, per_km),
@@ -99,5 +101,6 @@ class Maps:
                 lines = self._pipes(axes, self.links[order], widths, **colours)
                 drawing.colorbar(lines, shrink=0.7)
                 self._ground(axes, title)
+            drawing.suptitle(f"Losses by pipe{self.note}", fontsize=11)
             if len(self.leaks):
                 drawing.legend(*axes.get_legend_handles_labels(), loc=(0.78, 0.25))

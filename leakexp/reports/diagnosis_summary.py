@@ -22,9 +22,10 @@ def entries(diagnosis: Diagnosis, leaking: Mask | None) -> dict[str, Any]:
     metrics |= {
         "inside_band_share": diagnosis.fitted.after.inside.mean(),
         "total_loss_lps": (diagnosis.demands - district.day.billed).sum() / 24 / LITRE,
-        "real_loss_lps": sheet.real.sum() / LITRE,
-        "raw_real_loss_lps": sheet.raw_real.sum() / LITRE,
-        "apparent_loss_lps": sheet.apparent.sum() / LITRE,
+        # The floor ranks pipes, but is no water that was measured.
+        "real_loss_lps": (sheet.real - sheet.floor).sum() / LITRE,
+        "apparent_loss_lps": (sheet.apparent + sheet.floor).sum() / LITRE,
+        "floor_lps": sheet.floor.sum() / LITRE,
         "unavoidable_loss_lps": sheet.unavoidable.sum() / LITRE,
         "class_a_pipes": in_a.sum(),
         "class_a_length_share": sheet.pipes.length[in_a].sum() / sheet.pipes.length.sum(),
@@ -34,6 +35,7 @@ def entries(diagnosis: Diagnosis, leaking: Mask | None) -> dict[str, Any]:
     explanations = diagnosis.explanations
     return {
         "night_hour": diagnosis.night_hour,
+        "flags": district.log.flags,
         "classes": as_rows(class_columns(diagnosis, leaking)),
         "class_a": [row["pipe"] for row in as_rows(pipe_columns(diagnosis)) if row["class"] == "A"],
         "likeliest_cause": likeliest(explanations).cause if explanations else None,
@@ -67,14 +69,13 @@ def summary_lines(result: dict[str, Any]) -> list[str]:
     tested = "test_misfit_after_m" in metrics
     prefix, days = ("test_", "left out of the fit") if tested else ("", "that were fitted")
     before, even, after = (metrics[f"{prefix}misfit_{s}_m"] for s in ("before", "even", "after"))
-    floor = metrics["real_loss_lps"] - metrics["raw_real_loss_lps"]
+    total, real, apparent = (metrics[f"{s}_loss_lps"] for s in ("total", "real", "apparent"))
     lines = [
         f"Misfit     {before:.3f} m before, {even:.3f} m with the loss spread evenly, "
         f"{after:.3f} m calibrated, on days {days}",
         f"Fit grid   {metrics['inside_band_share']:.0%} of the hourly means are within their band",
-        f"Losses     {metrics['total_loss_lps']:.2f} L/s beyond billed use; on the pipes "
-        f"{metrics['real_loss_lps']:.2f} real ({floor:.2f} of it the floor), "
-        f"{metrics['apparent_loss_lps']:.2f} apparent",
+        f"Losses     {total:z.2f} L/s beyond billed use; on the pipes {real:.2f} real and "
+        f"{apparent:z.2f} apparent",
         f"Class A    {top['pipes']} pipes, {top['length_percent']:.0f}% of the length and "
         f"{top['real_percent']:.0f}% of the real loss: {listing(result['class_a'], 5) or 'none'}",
     ]

@@ -1,6 +1,5 @@
 """A diagnosis as tables, and as a GeoJSON layer."""
 
-import json
 import math
 from collections.abc import Mapping
 from pathlib import Path
@@ -15,6 +14,7 @@ from leakexp.losses.diagnosis.worksheet import allocation, ratio
 from leakexp.losses.indicators import DAY
 from leakexp.measurements.files import write_table
 from leakexp.network.model import Network
+from leakexp.reports.geojson import write_layer
 from leakexp.reports.geometry import own_shapes
 
 TABLES = (
@@ -24,7 +24,7 @@ TABLES = (
 Columns = Mapping[str, Any]
 
 
-def write_tables(folder: Path, diagnosis: Diagnosis, leaking: Mask | None) -> None:
+def write_tables(folder: Path, diagnosis: Diagnosis, leaking: Mask | None, crs: str | None) -> None:
     """``leaking`` marks, among the worksheet's pipes, those where a leak was found."""
     district, fit = diagnosis.district, diagnosis.fitted.after
     pipes = pipe_columns(diagnosis, leaking)
@@ -36,7 +36,7 @@ def write_tables(folder: Path, diagnosis: Diagnosis, leaking: Mask | None) -> No
     _write(folder / "junctions.csv", _junction_columns(diagnosis))
     demands = np.column_stack([HOURS, (diagnosis.demands / LITRE).round(6)])
     write_table(folder / "demands.csv", ["hour", *district.network.junction_ids], demands.tolist())
-    _write_layer(folder / "pipes.geojson", district.network, pipes)
+    _write_layer(folder / "pipes.geojson", district.network, pipes, crs)
 
 
 def as_rows(columns: Columns) -> list[dict[str, Any]]:
@@ -158,15 +158,8 @@ def _junction_columns(diagnosis: Diagnosis) -> Columns:
     }
 
 
-def _write_layer(path: Path, network: Network, pipes: Columns) -> None:
+def _write_layer(path: Path, network: Network, pipes: Columns, crs: str | None) -> None:
     shapes = own_shapes(network)
-    if np.isnan(shapes.points).all():
-        return
-    features = []
-    for link, facts in zip(network.links(pipes["pipe"]), as_rows(pipes), strict=True):
-        line = shapes.line(int(link))
-        shape = {"type": "LineString", "coordinates": line.tolist()}
-        geometry = shape if np.isfinite(line).all() else None
-        features.append({"type": "Feature", "geometry": geometry, "properties": facts})
-    layer = {"type": "FeatureCollection", "features": features}
-    path.write_text(json.dumps(layer, ensure_ascii=False) + "\n", encoding="utf-8")
+    if not np.isnan(shapes.points).all():
+        lines = map(shapes.line, network.links(pipes["pipe"]).tolist())
+        write_layer(path, zip(lines, as_rows(pipes), strict=True), crs)

@@ -33,7 +33,7 @@ def draw_night_flow(path: Path, study: NightStudy, note: str = "") -> None:
             locator = AutoDateLocator(minticks=3)
             rows[-1].xaxis.set(major_locator=locator, major_formatter=ConciseDateFormatter(locator))
         else:
-            rows[-1].xaxis.set_major_locator(MaxNLocator(integer=True))
+            rows[-1].xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
             rows[-1].set_xlabel("Day")
         keys = [
             Line2D([], [], color=colour, marker=marker, linestyle="", label=label)

@@ -37,9 +37,8 @@ def study_lines(study: NightStudy) -> list[str]:
     ranked = sorted(study.districts, key=lambda found: -found.nights.ratio)
     lines = [
         f"District   {found.district.name}: night flow {found.figures['night_flow_lps']:.2f} L/s, "
-        f"{found.nights.ratio:.0%} of the mean; {len(found.steps)} steps"
-        + "; survey"
-        * found.survey
+        f"{found.nights.ratio:.0%} of the mean{', so survey it' * found.survey}; "
+        f"steps: {len(found.steps)}"
         for found in ranked[:_MOST_LINES]
     ]
     rest = len(ranked) - _MOST_LINES

@@ -1,7 +1,8 @@
 from dataclasses import asdict
 from pathlib import Path
 
-from leakexp.errors import InputError
+from leakexp.errors import InputError, listing, warn
+from leakexp.losses.budget.assumptions import Costs
 from leakexp.losses.budget.model_zones import zone_junctions
 from leakexp.losses.budget.settings import BudgetSettings
 from leakexp.losses.budget.study import study_budget
@@ -22,6 +23,8 @@ from leakexp.reports.budget_tables import (
 )
 from leakexp.tasks.job import Job, Outcome
 
+_SIZES = {"length", "population", "connections", "billed", "system_input"}
+
 
 @component("task", "budget")
 class Budget(BudgetSettings):
@@ -33,7 +36,7 @@ class Budget(BudgetSettings):
         if job.settings.data.readings:
             raise InputError("task=budget reads no loggers. Give its zones in task.zones.")
         model = self._model(job)
-        described = model is not None or self.zone.length is not None
+        described = model is not None or bool(self.zone.given.keys() & _SIZES)
         invented = self.zones == "lira" or (self.zones is None and not described)
         if invented:
             facts = read_zones(EXAMPLE, FileFormat())
@@ -46,6 +49,8 @@ class Budget(BudgetSettings):
         else:
             facts = {} if model else {"zone": self.zone}
         study = study_budget(facts, self, job.settings.seed, model)
+        if not invented:
+            _warn_of_prices(self)
 
         network, note = job.used_network, " (Lira's invented zones)" * invented
         write_budget_tables(folder, study, network)
@@ -82,3 +87,10 @@ class Budget(BudgetSettings):
         demands = settings.demand_factor, self.peak_factor
         study = PressureStudy(job.network, self.min_pressure, *demands, settings.duration)
         return ZonedModel(study, junctions)
+
+
+def _warn_of_prices(settings: BudgetSettings) -> None:
+    usual = asdict(Costs())
+    if kept := [name for name, cost in asdict(settings.costs).items() if 0 < cost == usual[name]]:
+        other = "" if settings.currency == "R$" else f", not converted to {settings.currency}"
+        warn(f"These task.costs are Lira's, in reais of August 2024{other}: {listing(kept, 12)}.")

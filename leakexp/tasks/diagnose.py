@@ -1,60 +1,33 @@
+from dataclasses import replace
 from pathlib import Path
-from typing import Annotated, Literal
 
 import numpy as np
-import pydantic
 
-from leakexp.arrays import LITRE, Floats, Mask
+from leakexp.arrays import Floats, Mask
 from leakexp.errors import InputError, warn
 from leakexp.hydraulics.schedule import Schedule
 from leakexp.losses.diagnosis import records
 from leakexp.losses.diagnosis.day import DWELLING, Day, model_day
 from leakexp.losses.diagnosis.doubts import doubts
 from leakexp.losses.diagnosis.example import record_days
-from leakexp.losses.diagnosis.fit import Bands
 from leakexp.losses.diagnosis.gauges import GaugeLog, tie_loggers, warn_of_thin_data
-from leakexp.losses.diagnosis.procedure import Options, diagnose
+from leakexp.losses.diagnosis.log_files import read_days
+from leakexp.losses.diagnosis.procedure import diagnose
+from leakexp.losses.diagnosis.settings import DiagnosisSettings
+from leakexp.losses.diagnosis.worksheet import Pipes
 from leakexp.losses.indicators import HOUR
-from leakexp.measurements.files import read_measurements, read_series
-from leakexp.registry import Count, Id, NonNegative, Number, Positive, Seed, component
+from leakexp.measurements.model import Measurements
+from leakexp.registry import component
 from leakexp.reports.diagnosis_charts import FIGURES, draw_diagnosis
 from leakexp.reports.diagnosis_summary import entries, summary_lines
 from leakexp.reports.diagnosis_tables import TABLES, write_tables
 from leakexp.tasks.job import Job, Outcome
 
-_Exponent = Annotated[Positive, pydantic.Field(le=3)]
-
 
 @component("task", "diagnose")
-class Diagnose:
+class Diagnose(DiagnosisSettings):
     """Calibrate demands to the loggers, and class the pipes for a leak survey (Palo 2010)."""
 
-    mode: Literal["joint", "hourly"] = "joint"
-    search: Literal["least_squares", "ga"] | None = None
-    population: Annotated[Count, pydantic.Field(ge=4)] = 60
-    generations: Count = 80
-    groups: Annotated[Count, pydantic.Field(le=5000)] = 1000
-    test_days: Seed = 1
-    repeats: Seed | None = None
-    most_throttles: Seed | None = 3
-    throttles: dict[Id, NonNegative] | None = None
-    pipes: Id | None = None
-    billing: Id | None = None
-    profile: Id | None = None
-    leaks_found: Id | None = None
-    connections_per_km: NonNegative | None = None
-    n1: _Exponent | None = None
-    n1_by_material: dict[Id, _Exponent] | None = None
-    night_hour: Annotated[Seed, pydantic.Field(le=23)] | None = None
-    night_use: NonNegative | None = None
-    clock_shift: Annotated[Number, pydantic.Field(ge=-24, le=24)] = 0.0
-    reversed: tuple[Id, ...] = ()
-    accuracy: Annotated[NonNegative, pydantic.Field(lt=1)] = 0.02
-    allocation: Literal["shared", "literal"] = "shared"
-    trim: Annotated[NonNegative, pydantic.Field(lt=0.5)] = 0.05
-    pressure_band: Positive = 2.0
-    pressure_band_share: NonNegative = 0.1
-    flow_band: Positive = 2.0
     outputs = (*TABLES, *FIGURES, "calibrated.inp")
 
     def run(self, job: Job, folder: Path) -> Outcome:
@@ -73,15 +46,15 @@ class Diagnose:
             leaking = records.read_leaks_found(self.leaks_found, network, data)
         if data.readings:
             log = self._measured(job)
-            day = self._day(job, log.clock, billing)
+            day = self._day(job, log.clock, billing, pipes)
         else:
-            day = self._day(job, None, billing)
+            day = self._day(job, None, billing, pipes)
             log, leaking = self._synthetic(job, day)
         if leaking is not None and not (leaking := leaking[pipes.links]).any() and data.readings:
             warn("task.leaks_found names no real pipe, so there is no score.")
         warn_of_thin_data(log)
 
-        diagnosis = diagnose(day, log, pipes, self._options(job))
+        diagnosis = diagnose(day, log, pipes, self, job.settings.prior.offset, job.settings.seed)
         for doubt in doubts(diagnosis):
             warn(doubt)
         text = diagnosis.calibrated_text()
@@ -91,34 +64,14 @@ class Diagnose:
         result["metrics"]["epanet_difference_m"] = gap = diagnosis.epanet_difference(text)
         if gap > 0.01:
             warn(f"EPANET's heads for calibrated.inp differ from the calibrated by {gap:.2f} m.")
-        write_tables(folder, diagnosis, leaking)
-        draw_diagnosis(folder, diagnosis, leaking)
+        write_tables(folder, diagnosis, leaking, job.settings.report.crs)
+        draw_diagnosis(folder, diagnosis, leaking, "" if data.readings else " (synthetic data)")
         made = "Data       synthetic: EPANET made them from the same model that explains them"
         return Outcome(result, [made] * (not data.readings) + summary_lines(result))
 
-    def _options(self, job: Job) -> Options:
-        search = self.search or ("ga" if self.mode == "hourly" else "least_squares")
-        usual_repeats = 10 if (self.mode, search) == ("joint", "least_squares") else 0
-        return Options(
-            mode=self.mode,
-            search=search,
-            groups=self.groups,
-            population=self.population,
-            generations=self.generations,
-            accuracy=self.accuracy,
-            offset=job.settings.prior.offset,
-            night_hour=self.night_hour,
-            night_use=None if self.night_use is None else self.night_use * LITRE,
-            allocation=self.allocation,
-            trim=self.trim,
-            bands=Bands(self.pressure_band, self.pressure_band_share, self.flow_band),
-            test_days=self.test_days,
-            repeats=usual_repeats if self.repeats is None else self.repeats,
-            most_throttles=self.most_throttles,
-            seed=job.settings.seed,
-        )
-
-    def _day(self, job: Job, clock: Floats | None, billing: records.Billing | None) -> Day:
+    def _day(
+        self, job: Job, clock: Floats | None, billing: records.Billing | None, pipes: Pipes
+    ) -> Day:
         settings = job.settings
         day = model_day(job.network, clock, settings.demand_factor)
         if self.profile or billing or day.is_flat:
@@ -137,27 +90,19 @@ class Diagnose:
                 # A model with no pattern is usually a design for the peak hour.
                 mean = np.maximum(day.billed[0], 0.0) * profile.mean() / profile.max()
             day = day.with_use(mean, profile)
+        day = day.with_roughness(self.roughness_factor, pipes, self.ageing)
         return day.with_throttles(self.throttles or {})
 
     def _measured(self, job: Job) -> GaugeLog:
         data, network = job.settings.data, job.network
         if data.readings is None or data.sensors is None:
             raise InputError("data.readings needs data.sensors, to say where each logger is.")
-        recordings = read_measurements(data.readings, data.sensors, fmt=data)
-        origins = [recording.origin for recording in recordings if recording.origin]
-        if not origins and len(recordings) == 1:
-            clocks = [recordings[0].times + network.clock_start + job.settings.start_time]
-        elif len(origins) < len(recordings):
-            raise InputError("data.readings: several files can be joined only by their timestamps.")
-        elif Path(data.readings).expanduser().is_file():  # the wall clock follows summer time
-            names = [sensor.id for sensor in recordings[0].sensors]
-            local = read_series(data.readings, data, names).clock.local
-            clocks = [local]
-        else:
-            starts = [(origin - min(origins)).total_seconds() for origin in origins]
-            clocks = [one.times + start for one, start in zip(recordings, starts, strict=True)]
-        clocks = [clock + self.clock_shift * HOUR for clock in clocks]
-        return tie_loggers(network, recordings, clocks, self.reversed)
+        start = network.clock_start + job.settings.start_time
+        return self._tied(job, read_days(data.readings, data.sensors, data, start))
+
+    def _tied(self, job: Job, recording: Measurements) -> GaugeLog:
+        shifted = replace(recording, times=recording.times + self.clock_shift * HOUR)
+        return tie_loggers(job.network, shifted, self.reversed_meters)
 
     def _synthetic(self, job: Job, day: Day) -> tuple[GaugeLog, Mask]:
         settings, (case, *others) = job.settings, job.cases()
@@ -172,5 +117,4 @@ class Diagnose:
         points = [case.point(leak) for leak in range(len(case.nodes))]
         on_pipes = np.array([point[0] for point in points if point], dtype=np.int64)
         at_nodes = case.nodes[np.array([point is None for point in points], dtype=bool)]
-        log = tie_loggers(job.network, [recording], [recording.times + self.clock_shift * HOUR])
-        return log, records.leaking_links(job.network, on_pipes, at_nodes)
+        return self._tied(job, recording), records.leaking_links(job.network, on_pipes, at_nodes)

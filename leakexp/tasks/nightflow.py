@@ -5,11 +5,13 @@ import numpy as np
 
 from leakexp.arrays import LITRE
 from leakexp.errors import InputError, warn
+from leakexp.losses.indicators import aged_roughness
 from leakexp.losses.nightflow import example
-from leakexp.losses.nightflow.settings import N1_BY_MATERIAL, NightSettings
+from leakexp.losses.nightflow.settings import NightSettings
 from leakexp.losses.nightflow.study import against_baseline, study_nights
 from leakexp.measurements.files import write_table
 from leakexp.measurements.files.logs import Logs, read_logs
+from leakexp.network.catalogue import Town
 from leakexp.registry import component
 from leakexp.reports.night_charts import draw_average_day, draw_night_flow, draw_step_test
 from leakexp.reports.night_summary import district_entries, study_lines, study_metrics
@@ -30,6 +32,8 @@ class NightFlow(NightSettings):
         data = job.settings.data
         if data.readings is None and (data.sensors or data.baseline):
             raise InputError("data.sensors and data.baseline need data.readings.")
+        if job.source != Town() or data.manoeuvres:
+            warn("task=nightflow uses no network or manoeuvres; task=diagnose uses a model.")
         if data.readings or self.step_test.path or self.head_loss_test.path or self.ageing.ph:
             return _study(self, data, folder)
         files = folder / "example"
@@ -52,8 +56,7 @@ def _study(task: NightSettings, data: DataSettings, folder: Path, note: str = ""
         others = (skip, task.step_test.path, task.head_loss_test.path)
         return read_logs(path, data.sensors, data, task.channels, others)
 
-    n1 = N1_BY_MATERIAL[task.n1] if isinstance(task.n1, str) else task.n1
-    n1 = n1 or metrics.get("step_test_n1")
+    n1 = task.n1 or metrics.get("step_test_n1")
     if n1 is not None and n1 <= 0:
         raise InputError("The step test gives no N1 above zero. Check it, or set task.n1.")
     condition = metrics.get("step_test_condition_factor")
@@ -96,7 +99,8 @@ def _field_tests(
         else:
             metrics |= {"roughness_mm": height * 1000, "hazen_williams_c": factor_c}
             lines.append(f"Roughness  {height * 1000:.3g} mm, or Hazen-Williams C = {factor_c:.0f}")
-    if (aged := task.ageing.roughness()) is not None:
+    if task.ageing.ph is not None and task.ageing.years is not None:
+        aged = aged_roughness(task.ageing.new_roughness, task.ageing.ph, task.ageing.years)
         metrics["aged_roughness_mm"] = aged * 1000
         lines.append(f"Ageing     {aged * 1000:.3g} mm of roughness expected")
     return metrics, lines

@@ -9,10 +9,11 @@ from leakexp.arrays import random_stream
 from leakexp.errors import InputError, LeakexpWarning
 from leakexp.losses.budget.assumptions import ACTIONS, Costs, Needs, Rules
 from leakexp.losses.budget.exact import best_plan
-from leakexp.losses.budget.genetic import GeneticSettings, decode, evolved_plan
+from leakexp.losses.budget.genetic import decode, evolved_plan
 from leakexp.losses.budget.menu import REAL, SURVEY, Plan, make_menu
 from leakexp.losses.budget.zone_files import EXAMPLE, read_zones
 from leakexp.losses.budget.zones import ZoneFacts, make_zone
+from leakexp.losses.settings import GeneticSettings
 from leakexp.measurements.files import FileFormat
 
 pytestmark = pytest.mark.filterwarnings("ignore::leakexp.errors.LeakexpWarning")
@@ -147,6 +148,16 @@ def test_saving_grows_with_the_budget_and_real_savings_stay_within_the_real_loss
         assert savings[:, ~REAL].sum(axis=1).max() <= zone.balance.apparent_loss
         assert (np.array([offers.cost(plan)[0] for plan in plans]) <= np.add(budgets, 1e-5)).all()
         assert preset == "as_published" or all((plan.units % 1 == 0).all() for plan in plans)
+
+
+def test_a_proof_that_is_cut_short_gives_a_plan_and_its_bound(monkeypatch):
+    zones, _ = lira("corrected")
+    menu = make_menu(zones * 6, Costs(), Needs(), Rules().under("corrected"))
+    monkeypatch.setattr("leakexp.losses.budget.exact._LIMITS", {"node_limit": 1})
+    with pytest.warns(LeakexpWarning, match="not proved the best, but none saves over"):
+        plan = best_plan(menu, 3e6)
+    assert menu.cost(plan).sum() <= 3e6 + 1e-5
+    assert menu.saving(plan).sum() > 0.98 * 6 * best(menu.of(slice(5)), 5e5)
 
 
 def test_a_budget_one_cent_short_of_the_valves_does_not_buy_them():

@@ -46,6 +46,7 @@ def test_one_zone_from_the_command_line_and_names_that_stay_text(command, tmp_pa
     run = command(*words, "task.zones=zones.csv")
     savings = [zone["saving_m3_per_year"] for zone in run.result["zones"]]
     assert savings == [alone["metrics"]["saving_m3_per_year"], 0] and savings[0] > 0
+    assert any("task.costs are Lira's" in warning for warning in alone["warnings"])
     assert "'=1+1" in (run.folder / "plan.csv").read_text() and not alone["synthetic"]
 
 
@@ -95,6 +96,7 @@ def test_a_valve_holds_its_setting_in_a_model_in_feet_and_psi():
 def test_a_zone_with_pumps_and_tanks_gets_no_valves_unasked(command):
     words = ("network=net3", "duration=7200", "task.zone.loss_fraction=0.4", "task.budget=1e9")
     result = command("task=budget", *QUICK, *words).result
+    assert any("task.demands_include_losses" in warning for warning in result["warnings"])
     assert not result["valves"] and any("task.valve_sites" in w for w in result["warnings"])
 
 
@@ -105,6 +107,7 @@ def test_a_zone_with_pumps_and_tanks_gets_no_valves_unasked(command):
         ("task.zone.loss_fraction=1", "task.zone.loss_fraction: should be less than 1"),
         ("network.path=LIRA task.zones=lira task.peak_factor=1.7", "negative pressure"),
         ("network=two_loop task.zones=lira", "the model has no zone 'zone1'"),
+        ("task.zone.population=5000", "needs length"),
         ("task.shared=true task.zone.budget=5", "one budget"),
     ],
 )

@@ -2,17 +2,23 @@
 
 import csv
 import json
+import warnings
 from datetime import datetime, timedelta
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from leakexp.errors import InputError, LeakexpWarning
-from leakexp.losses.diagnosis.day import DWELLING
+from leakexp.losses.diagnosis.day import DWELLING, model_day
+from leakexp.losses.diagnosis.day_file import day_text
 from leakexp.losses.diagnosis.example import grid_district
+from leakexp.losses.diagnosis.log_files import read_days
 from leakexp.losses.diagnosis.records import describe_pipes, read_billing, read_leaks_found
+from leakexp.losses.settings import AgeingSettings
 from leakexp.measurements.files import FileFormat
+from leakexp.network.reading import parse_network
 from tests.shared import shared_path
 
 GRID = grid_district()
@@ -32,7 +38,6 @@ def no_figures(monkeypatch):
 def field_files(command):
     """Two days from 10:00 with a leak at J23, by plain EPANET, whose model starts at 06:00."""
     from leakexp.hydraulics.period import run_period
-    from leakexp.network.reading import parse_network
 
     factors = " ".join(map(str, np.roll(DWELLING / DWELLING.mean(), -6)))
     more = f"[PATTERNS]\n1 {factors}\n[TIMES]\nStart ClockTime 6 AM\n"
@@ -60,6 +65,8 @@ def test_the_example_says_that_it_is_synthetic_and_writes_everything(command):
     for name in ("classes", "fit", "fit_grid", "losses", "pareto"):
         assert (run.folder / f"{name}.png").stat().st_size > 5000
     pipes = table(run.folder / "pipes.csv")
+    measured = sum(float(row["real_lps"]) for row in pipes if "floored" not in row["flags"])
+    assert metrics["floor_lps"] > 0.01 and metrics["real_loss_lps"] == pytest.approx(measured, 1e-4)
     assert {row["class_a_share"] for row in pipes} <= {"0", "0.5", "1"}
     features = json.loads((run.folder / "pipes.geojson").read_text())["features"]
     assert [one["properties"]["pipe"] for one in features] == [row["pipe"] for row in pipes]
@@ -72,11 +79,12 @@ def test_measured_files_lead_to_the_leak_and_to_a_model_that_epanet_2_2_runs(com
     Path("pipes.csv").write_text("pipe;connections;fictitious\ninlet;0;yes\nP23-24;40;\n")
     Path("found.csv").write_text("node\nJ23\n")
     more = "task.pipes=pipes.csv", "task.leaks_found=found.csv", "task.connections_per_km=200"
-    run = command(*FILES, *more, "task.n1=0.5")
+    run = command(*FILES, *more, "task.n1=metal", "report.crs=EPSG:32632")
+    assert "EPSG::32632" in (run.folder / "pipes.geojson").read_text()
     assert sorted(run.result["class_a"]) == ["P13-23", "P22-23", "P23-24", "P23-33"]
     assert (run.result["night_hour"], run.result["likeliest_cause"]) == (5, "leakage")
     assert run.result["metrics"]["precision"] == run.result["metrics"]["recall"] == 1
-    assert any("exactly zero" in warning for warning in run.result["warnings"])
+    assert run.result["flags"] == {"J02": ["zeros"]}
     pipes = {row["pipe"]: row for row in table(run.folder / "pipes.csv")}
     assert "inlet" not in pipes
     row = pipes["P23-24"]
@@ -93,14 +101,40 @@ def test_measured_files_lead_to_the_leak_and_to_a_model_that_epanet_2_2_runs(com
 
 @pytest.mark.usefixtures("field_files", "no_figures")
 def test_the_published_mode_runs_hour_by_hour(command):
-    small = "task.population=12", "task.generations=3", "task.most_throttles=null"
+    small = "task.genetic.population=12", "task.genetic.generations=3", "task.max_throttles=null"
     metrics = command(*FILES, "task.mode=hourly", *small).result["metrics"]
     assert metrics["misfit_after_m"] < metrics["misfit_even_m"] < metrics["misfit_before_m"]
 
 
+def test_files_are_joined_on_the_wall_clock_through_summer_time(tmp_path):
+    times = pd.date_range("2024-03-30", "2024-04-02", freq="h", tz="Europe/Rome")
+    for name in "PQ":
+        column = pd.Series(times.hour + 1.0, times.tz_localize(None).rename("time"), name=name)
+        column.to_csv(tmp_path / f"log_{name}.csv")
+    (tmp_path / "s.csv").write_text("id,kind,element,unit\nP,pressure,J00,m\nQ,flow,inlet,m3/s\n")
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        fmt = FileFormat(timezone="Europe/Rome")
+        days = read_days(str(tmp_path / "log_*.csv"), str(tmp_path / "s.csv"), fmt)
+    assert days.values.T.tolist() == [(days.times // 3600 % 24 + 1).tolist()] * 2
+
+
+def test_ages_and_a_factor_set_the_roughness(tmp_path):
+    text = GRID.text.replace(" 90", " 0.1").replace("Units LPS", "Units LPS\nHeadloss D-W")
+    network = parse_network(text, "iron")
+    (path := tmp_path / "pipes.csv").write_text("pipe,age,conections\nP00-01,48,3\n")
+    with pytest.warns(LeakexpWarning, match="Did you mean 'connections'"):
+        pipes = describe_pipes(network, 1.0, path, density=50)
+    day = model_day(network).with_roughness(2.0, pipes, AgeingSettings(ph=8.3))
+    changed = parse_network(day_text(day, {"use": day.billed}, ""), "aged")
+    assert changed.roughness[:3] * 1000 == pytest.approx([0.2, 2 * 7.63, 0.2], abs=5e-3)
+    with pytest.raises(InputError, match="Darcy-Weisbach"):
+        model_day(GRID).with_roughness(1.0, pipes, AgeingSettings(ph=8.3))
+
+
 @pytest.mark.usefixtures("field_files")
 def test_mistakes_get_a_short_message(command):
-    assert "task.reversed" in command(*FILES, "task.reversed=[Q]", fails=True)
+    assert "task.reversed_meters" in command(*FILES, "task.reversed_meters=[Q]", fails=True)
     assert "no link 'V9'" in command(*FILES, "task.throttles={V9:5}", fails=True)
     assert "data.sensors" in command(*FILES[:3], fails=True)
     Path("r.csv").write_text("\n".join(Path("r.csv").read_text().splitlines()[:12]))

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from leakexp.errors import LeakexpWarning
 from leakexp.hydraulics.leak_laws import OrificeLeak
 from leakexp.hydraulics.operation import Operation, Probes, Scenarios
 from leakexp.hydraulics.period import run_period
@@ -17,10 +18,11 @@ from leakexp.losses.diagnosis.district import District
 from leakexp.losses.diagnosis.doubts import doubts
 from leakexp.losses.diagnosis.example import grid_district, record_days
 from leakexp.losses.diagnosis.fit import compare
-from leakexp.losses.diagnosis.gauges import tie_loggers
-from leakexp.losses.diagnosis.procedure import Options, diagnose
+from leakexp.losses.diagnosis.gauges import tie_loggers, warn_of_thin_data
+from leakexp.losses.diagnosis.procedure import diagnose
 from leakexp.losses.diagnosis.records import describe_pipes, leaking_links
 from leakexp.losses.diagnosis.rivals import likeliest
+from leakexp.losses.diagnosis.settings import DemandGenetics, DiagnosisSettings
 from leakexp.losses.diagnosis.worksheet import allocation, fill_worksheet, pipe_pressures
 from leakexp.losses.model_text import reread
 from leakexp.measurements.cases import Case, sound_case
@@ -36,7 +38,7 @@ PIPES = describe_pipes(GRID, 0.5, density=200)
 TIMES = np.arange(24) * 3600.0
 COEFFICIENT = 2e-3 / 50**0.5
 FIVE = np.array([0, 4, 12, 20, 24])
-QUICK = Options(test_days=0, most_throttles=None)
+QUICK = DiagnosisSettings(test_days=0, repeats=0, max_throttles=None)
 
 
 def logged(node, truth=DAY, loggers=np.arange(25), days=1, model=ModelErrors(), **errors):
@@ -44,7 +46,7 @@ def logged(node, truth=DAY, loggers=np.arange(25), days=1, model=ModelErrors(), 
     sensors = named_sensors(GRID, loggers, GRID.links(["inlet"]))
     both = model, InstrumentErrors(**errors)
     recording = record_days(truth, case, sensors, OrificeLeak(), both, 0, days)
-    return tie_loggers(GRID, [recording], [recording.times])
+    return tie_loggers(GRID, recording)
 
 
 def touching(node):
@@ -79,7 +81,7 @@ def test_with_a_logger_everywhere_both_modes_find_every_leak():
 
 def test_the_genetic_algorithm_fits_an_hour_and_repeats_with_its_seed():
     hour = District(DAY, logged(18)).at(13)
-    method = Method(np.full(25, 160.0), np.full(25, 0.5), 5, population=40, generations=30)
+    method = Method(np.full(25, 160.0), np.full(25, 0.5), 5, genetic=DemandGenetics(40, 30))
     problem = Problem(hour, method, demand_groups(hour, method))
     first, again, other = (problem.evolved(np.random.default_rng(seed)) for seed in (1, 1, 2))
     even, found = (compare(hour, hour.demands(problem.leakage(s))) for s in (problem.start, first))
@@ -129,14 +131,50 @@ def test_without_a_meter_pressures_alone_size_the_leak():
 
 def test_grouped_junctions_keep_the_total_and_the_neighbourhood():
     log = logged(24)
-    found = diagnose(DAY, log, PIPES, replace(QUICK, groups=6))
+    found = diagnose(DAY, log, PIPES, replace(QUICK, max_groups=6))
     assert found.demands.sum(axis=1) == pytest.approx(log.values[:, -1])
     leakage = (found.demands - DAY.billed)[5]
     assert leakage[[18, 19, 23, 24]].sum() > 0.6 * leakage.sum()
 
 
+def test_a_stuck_meter_is_flagged_and_does_not_move_the_loss():
+    log = logged(13, loggers=FIVE, days=3)
+    sensors = named_sensors(GRID, FIVE, GRID.links(["inlet"]))
+    values = log.values.copy()
+    values[20:40, -1] = 0.0095
+    with pytest.warns(LeakexpWarning, match="20 readings count as gaps"):
+        stuck = tie_loggers(GRID, Measurements("", sensors, log.clock, values))
+    assert stuck.flags == {sensors[-1].id: ["stuck"]}
+    assert District(DAY, stuck).inflow == pytest.approx(District(DAY, log).inflow, rel=1e-4)
+    values[log.clock % 86400 < 14 * 3600, -1] = 0.0095  # as on a tank's daily filling
+    with pytest.warns(LeakexpWarning, match="are used as they are"):
+        tie_loggers(GRID, Measurements("", sensors, log.clock, values))
+
+
+@pytest.mark.parametrize(
+    ("node", "scale", "shift", "doubt"),
+    [
+        (13, 3.6, 0, "Check the unit, the place and the direction"),
+        (None, 0.8, 0, "Inflow is below billed use"),
+        (None, 0.8, 8e-4, "more than the whole loss"),
+        (13, 1, 0, "that hour alone cannot place leakage"),
+        (None, 1, 0, "41 pipes show no night leakage"),
+    ],
+)
+def test_doubts(node, scale, shift, doubt):
+    log = logged(node, loggers=FIVE)
+    log.values[:, -1] = scale * log.values[:, -1] + shift
+    assert doubt in " ".join(doubts(diagnose(DAY, log, PIPES, QUICK)))
+
+
+def test_thin_data_are_warned_of():
+    with pytest.warns(LeakexpWarning) as caught:
+        warn_of_thin_data(logged(13, loggers=FIVE[:4], days=6))
+    assert ["7 or more" in str(each.message) for each in caught] == [True, False]
+
+
 def cause_of(log):
-    found = diagnose(DAY, log, PIPES, Options())
+    found = diagnose(DAY, log, PIPES, DiagnosisSettings(repeats=0))
     return likeliest(found.explanations), list(doubts(found))
 
 
@@ -159,7 +197,7 @@ def test_a_wrong_logger_level_is_no_throttle():
     log = logged(13, loggers=FIVE, days=2, model=ModelErrors(0.1, 0.1), noise=0.05)
     best, told = cause_of(replace(log, values=log.values - [0, 0, 0, 0, 3, 0]))
     assert best.cause == "leakage"
-    assert any("check their levels: PJ44 (-" in doubt for doubt in told)
+    assert any("check their levels and units: PJ44 (-" in doubt for doubt in told)
 
 
 def test_tanks_pumps_and_controls_keep_their_hourly_states():
@@ -168,7 +206,7 @@ def test_tanks_pumps_and_controls_keep_their_hourly_states():
     heads = period.head[period.index(TIMES)]
     loggers = network.nodes(["123", "205", "253"])
     sensors = tuple(Sensor(str(node), "head", network.node_ids[node]) for node in loggers)
-    log = tie_loggers(network, [Measurements("", sensors, TIMES, heads[:, loggers])], [TIMES])
+    log = tie_loggers(network, Measurements("", sensors, TIMES, heads[:, loggers]))
     day = replace(model_day(network), billed=period.demand[period.index(TIMES)])
     assert np.abs(District(day, log).state(day.billed)[1] - heads).max() < 1e-3
     found = diagnose(day, log, describe_pipes(network, 1.0, density=50), QUICK)
@@ -184,6 +222,18 @@ def test_a_logged_tank_level_counts_in_the_net_inflow():
     period = run_period(network, 1.0, times)
     sensors = Sensor("p", "pressure", "B"), Sensor("l", "level", "T"), Sensor("q", "flow", "R")
     values = np.column_stack([period.head[:, 1], period.head[:, 3] - 30, period.flow[:, 0]])
-    log = tie_loggers(network, [Measurements("", sensors, times, values)], [times])
+    log = tie_loggers(network, Measurements("", sensors, times, values))
     assert values[:, 2].min() > 7e-3  # the meter alone would show a loss
     assert District(model_day(network), log).inflow == pytest.approx(5e-3, rel=0.01)
+
+
+def test_a_tank_that_turns_from_filling_to_draining_makes_no_false_loss():
+    text = """[JUNCTIONS]\nB 0 5\n[RESERVOIRS]\nR 40\n[TANKS]\nT 30 2 0 9 25 0
+    [PIPES]\nin R B 2000 150 100\nBT B T 100 150 100\n[OPTIONS]\nUnits LPS\n[END]"""
+    network, times = parse_network(text, "tank"), np.arange(0, 2 * 86400, 3600.0)
+    inflow = np.where(times % 86400 < 6 * 3600, 20e-3, 0.0)
+    levels = 2 + np.append(0.0, (inflow - 5e-3)[:-1]).cumsum() * 3600 / (np.pi / 4 * 25**2)
+    sensors = Sensor("p", "pressure", "B"), Sensor("l", "level", "T"), Sensor("q", "flow", "R")
+    values = np.column_stack([30 + levels, levels, inflow])
+    log = tie_loggers(network, Measurements("", sensors, times, values))
+    assert District(model_day(network), log).inflow == pytest.approx(5e-3)

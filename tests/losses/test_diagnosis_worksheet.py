@@ -7,12 +7,13 @@ from leakexp.losses.diagnosis.classes import classify, pareto, survey_score, tri
 from leakexp.losses.diagnosis.day import DWELLING, model_day
 from leakexp.losses.diagnosis.doubts import pattern_lead
 from leakexp.losses.diagnosis.example import grid_district
-from leakexp.losses.diagnosis.fit import Bands, Fit
+from leakexp.losses.diagnosis.fit import Fit
+from leakexp.losses.diagnosis.settings import Bands
 from leakexp.losses.diagnosis.worksheet import Pipes, allocation, fill_worksheet
 
 
 def one_pipe(night_supply):
-    pipes = Pipes(*(np.array([value]) for value in (0, 200.0, 40.0, 0.0, 1.5)))
+    pipes = Pipes(*(np.array([value]) for value in (0, 200.0, 40.0, 0.0, 1.5, np.nan)))
     pressures = np.repeat([50.0, 40.0, 45.0], [6, 12, 6])[:, None]
     billed = np.full((24, 1), 0.05)
     supplied = np.full((24, 1), (24 * 0.45 - night_supply) / 23)
@@ -55,7 +56,7 @@ def test_classes_and_the_pareto_curve():
 
 def test_pressure_bands():
     measured, simulated = np.array([[15.0, 15, 50, 50]]), np.array([[17.0, 17.1, 55, 55.1]])
-    fit = Fit(tuple("abcd"), np.ones(4, bool), measured, simulated, Bands().pressure(measured))
+    fit = Fit(tuple("abcd"), np.ones(4, bool), measured, simulated, Bands().around(measured))
     assert fit.inside.tolist() == [[True, False, True, False]]
 
 

@@ -7,13 +7,13 @@ from leakexp.arrays import GRAVITY, LITRE
 from leakexp.errors import InputError, LeakexpWarning
 from leakexp.losses.hourly import hourly_summary
 from leakexp.losses.indicators import (
+    aged_roughness,
     background_leakage,
     billed_flow,
     night_day_factor,
     unavoidable_real_loss,
 )
 from leakexp.losses.nightflow.field_tests import (
-    aged_roughness,
     fit_head_loss_test,
     fit_step_test,
     friction_factor,

@@ -157,22 +157,36 @@ def test_zeros_stuck_readings_and_gaps_are_flagged_and_do_not_move_the_result(tm
     table.loc["2024-01-13 20:00":"2024-01-14 12:00", "Q (L/s)"] = 9.5
     table.loc["2024-01-16 02:00":"2024-01-16 04:00", "Q (L/s)"] = np.nan
     table.loc["2024-01-18 03:00":"2024-01-18 03:45", "Q (L/s)"] = 0
+    table.loc["2024-01-20 12:00", "Q (L/s)"] = 99999
     table.to_csv(tmp_path / "log.csv")
     found, doubts = study(tmp_path / "log.csv")
-    assert found.flags == {"Q": ["stuck"], "P": ["zeros"], "dead": ["zero"]}
+    assert found.districts[0].nights.ratio == pytest.approx(3.5 / (USE + LEAKAGE).mean(), 0.02)
+    assert found.flags == {"Q": ["stuck", "spikes"], "P": ["zeros"], "dead": ["zero"]}
     assert "gaps leave 2 of 14" in doubts and "1 nights on which net inflow falls" in doubts
     assert found.districts[0].figures["real_loss_m3_per_day"] == pytest.approx(REAL_LOSS, 1e-3)
+
+
+def test_a_tight_district_loses_nothing_and_a_part_time_logger_is_left_out(tmp_path):
+    table = record()
+    table.loc[table.index.hour == 3, "Q (L/s)"] = 0
+    table.loc[table.index.hour > 11, "P (m)"] = np.nan
+    table.to_csv(tmp_path / "log.csv")
+    found, doubts = study(tmp_path / "log.csv")
+    figures = found.districts[0].figures
+    assert (figures["nights"], figures["real_loss_m3_per_day"]) == (14, 0)
+    assert "inflow stops on most nights" in doubts and "so are left out: P" in doubts
 
 
 @pytest.mark.parametrize(
     ("given", "doubt"),
     [
-        ({}, "7 is the working minimum"),
+        ({}, "working minimum, but it has 4"),
         ({}, "mean of 1 of the 5"),
         ({"billed_volume": 30_000}, "Inflow is below authorised use"),
         ({"billed_volume": 16_000}, "apparent loss is negative"),
         ({"night_use": 4}, "below the allowance"),
-        ({"night": (22, 1)}, "lowest at 3 h, outside task.night"),
+        ({"night_hours": (22, 1)}, "lowest at 3 h, outside task.night"),
+        ({"length": 3.64}, "meant in km"),
         ({"connections": None, "connections_per_km": 100}, "364 connections are assumed"),
     ],
 )
@@ -184,12 +198,16 @@ def test_doubts(tmp_path, given, doubt):
 @pytest.mark.parametrize(
     ("words", "message"),
     [
-        ("task.inflows=[R]", "task.inflows: there are no readings of 'R'"),
+        ("task.inflows=R", "task.inflows: there are no readings of 'R'"),
         ("task.inflows=[P]", "cannot be in 'm'"),
         ("task.tanks=[P]", "tank_areas needs an area"),
         ("task.flow_unit=bar", "flow_unit is one of"),
         ("data.readings=two.csv task.connections=9", "Name its meters in task.inflows"),
         ("data.readings=two.csv task.inflows=[Q] task.outflows=[B]", "Check the signs"),
+        ("task.n1=steel", "task.n1: should be a number or one of metal, mixed, plastic"),
+        ("task.step_test.length=9 task.step_test.connections=2", "task.step_test: length and"),
+        ("task.head_loss_test.path=log.csv", "task.head_loss_test: path, length and diameter"),
+        ("data.readings=total.csv", "running total"),
         ("data.readings=slow.csv", "read every 6 h"),
         ("data.readings=short.csv", "no whole day"),
     ],
@@ -198,6 +216,7 @@ def test_faults_get_a_message(command, tmp_path, words, message):
     table = record(days=3)
     table.to_csv(tmp_path / "log.csv")
     table.assign(B=table["Q (L/s)"] + 1).to_csv(tmp_path / "two.csv")
+    table.cumsum().to_csv(tmp_path / "total.csv")
     table[::24].to_csv(tmp_path / "slow.csv")
     table[:20].to_csv(tmp_path / "short.csv")
     assert message in command("task=nightflow", "data.readings=log.csv", *words.split(), fails=True)

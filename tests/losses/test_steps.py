@@ -51,7 +51,7 @@ def test_exact_series():
     stepped[28:33] = np.nan
     (step,) = find_steps(stepped)
     assert (step.previous, step.night, step.change) == (27, 33, pytest.approx(2))
-    assert not find_steps(stepped, smallest=2.1)
+    assert not find_steps(stepped, min_change=2.1)
     assert [step.night for step in find_steps(flat[:14] + (DAYS[:14] >= 12))] == [12]
 
 

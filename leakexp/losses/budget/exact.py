@@ -9,11 +9,13 @@ from pathlib import Path
 import numpy as np
 from scipy import sparse
 
-from leakexp.errors import LeakexpError
+from leakexp.errors import LeakexpError, warn
 from leakexp.losses.budget.assumptions import ACTIONS, ENABLERS
 from leakexp.losses.budget.menu import CLASSES, REPAIRS, VALVES, Menu, Plan
 
-_TIME_LIMIT = 300.0  # s
+# Many like zones give countless plans of nearly one worth. A count of branches ends the proof at
+# the same plan on every machine; the time is a last resort.
+_LIMITS = {"node_limit": 1000, "time_limit": 120.0}
 _ROUNDING = 1e-6  # of the currency's unit
 # A zone's variables: is an action funded, is an enabler paid, an action's spend, and its units
 # by class, first without the zone's valves and then with them.
@@ -49,9 +51,9 @@ def best_plan(menu: Menu, budget: float, tolerance: float = 1e-9) -> Plan:
                 integrality=whole.ravel(),
                 bounds=Bounds(0, upper.ravel()),
                 constraints=[rules, LinearConstraint(money.ravel(), ub=max(budget - margin, 0.0))],
-                options={"mip_rel_gap": tolerance, "time_limit": _TIME_LIMIT},
+                options={"mip_rel_gap": tolerance} | _LIMITS,
             )
-        if not found.success:
+        if found.x is None:
             break
         values = found.x.reshape(gain.shape)
         funded = values[:, _FUNDED] > 0.5
@@ -60,10 +62,15 @@ def best_plan(menu: Menu, budget: float, tolerance: float = 1e-9) -> Plan:
         plan = Plan(units > 0, units)
         # The solver takes 0.999999 for 1, and so can overspend by a millionth of a fixed cost.
         if (excess := menu.cost(plan).sum() - budget) <= _ROUNDING + 1e-12 * budget:
+            if not found.success:
+                warn(
+                    f"The plan for {budget:,.0f} over {len(menu)} zones was not proved the best, "
+                    f"but none saves over {100 * found.mip_gap:.2g} % more."
+                )
             return plan
         margin = 4 * (margin + excess)
     raise LeakexpError(
-        f"No best plan was proved for a budget of {budget:,.0f} over {len(menu)} zones. "
+        f"No plan was found for a budget of {budget:,.0f} over {len(menu)} zones. "
         "Try task.rules.whole_units=false, or fewer zones."
     )
 

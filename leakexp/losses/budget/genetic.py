@@ -6,15 +6,8 @@ import numpy as np
 
 from leakexp.arrays import Floats, Mask
 from leakexp.losses.budget.menu import Menu, Plan
+from leakexp.losses.settings import GeneticSettings
 from leakexp.optimizers.genetic import evolve
-from leakexp.registry import Count, Seed, schema
-
-
-@schema
-class GeneticSettings:
-    population: Count = 100
-    generations: Seed = 200
-    patience: Count | None = 20
 
 
 @dataclass(frozen=True, eq=False)

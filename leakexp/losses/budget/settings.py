@@ -6,9 +6,9 @@ from typing import Annotated
 import pydantic
 
 from leakexp.losses.budget.assumptions import Costs, Enabler, Needs, Preset, Rules
-from leakexp.losses.budget.genetic import GeneticSettings
 from leakexp.losses.budget.zones import Fraction, ZoneFacts
-from leakexp.registry import Id, NonNegative, Number, Positive, Seed, schema
+from leakexp.losses.settings import Exponent, GeneticSettings, Ids
+from leakexp.registry import Id, NonNegative, Number, Seed, schema
 
 
 @schema
@@ -19,7 +19,7 @@ class BudgetSettings:
     currency: Id = "R$"
     preset: Preset = "corrected"
     rules: Rules = field(default_factory=Rules)
-    n1: Annotated[Positive, pydantic.Field(le=4)] = 1.0
+    n1: Exponent = 1.0
     owned: tuple[Enabler, ...] = ()
     training_need: Fraction = 1.0
     water_cost: NonNegative | None = None
@@ -31,7 +31,7 @@ class BudgetSettings:
     genetic: GeneticSettings = field(default_factory=GeneticSettings)
     use_model: bool | None = None
     zone_nodes: Id | None = None
-    demands_include_losses: bool = False
+    demands_include_losses: bool | None = None
     min_pressure: NonNegative = 10.0
     peak_factor: Annotated[Number, pydantic.Field(ge=1)] = 1.0
-    valve_sites: tuple[Id, ...] = ()
+    valve_sites: Ids = ()

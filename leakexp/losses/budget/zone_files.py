@@ -5,8 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from leakexp.errors import InputError, suggestion, warn
+from leakexp.errors import InputError
 from leakexp.losses.budget.zones import COLUMNS, ZoneFacts
+from leakexp.losses.columns import warn_of_unused
+from leakexp.losses.indicators import YEAR
 from leakexp.measurements.files import FileFormat, Table, read_numbers, read_table
 from leakexp.measurements.files.format import FilePath
 from leakexp.measurements.files.numbers import without_percent
@@ -25,10 +27,7 @@ def read_zones(path: FilePath, fmt: FileFormat) -> dict[str, ZoneFacts]:
     table = read_table(path, fmt, [ZONE])
     names = table[ZONE]
     columns = {key: column for key in COLUMNS if (column := table.find(key))}
-    for column in table.columns:
-        if column is not names and column not in columns.values():
-            hint = suggestion(column.name, COLUMNS)
-            warn(f"{table.path}: the column {column.heading!r} is not used.{hint}")
+    warn_of_unused(table, ZONE, COLUMNS)
     peers = [without_percent(column)[0] for column in columns.values()]
     values = {key: _values(table, key, column, peers) for key, column in columns.items()}
     zones: dict[str, ZoneFacts] = {}
@@ -54,7 +53,7 @@ def _values(table: Table, key: str, column: Column, peers: list[Column]) -> list
     elif column.unit and key in ("length", "pressure", "target_pressure"):
         factor = factor_of(column.unit, flow=False)
     elif column.unit and key in _VOLUMES and key_of(column.unit) not in _YEARLY:
-        factor = (factor_of(column.unit, flow=True) or 0.0) * 365 * 86400 or None
+        factor = (factor_of(column.unit, flow=True) or 0.0) * YEAR or None
     if factor is None:
         raise InputError(f"{table.path}: {column.name!r} cannot be in {column.unit}.")
     return (read_numbers(table, column, peers) * factor).tolist()

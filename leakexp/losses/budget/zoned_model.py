@@ -101,4 +101,9 @@ def _merged(facts: ZoneFacts, figures: dict[str, float], settings: BudgetSetting
         return replace(facts, system_input=facts.system_input or figures["demand"])
     if facts.billed or (facts.population and facts.use):
         return facts
+    if settings.demands_include_losses is None:
+        warn(
+            "The model's demand is taken as billed use. Set task.demands_include_losses to true "
+            "if it was calibrated to the inflow, and otherwise to false."
+        )
     return replace(facts, billed=figures["demand"])

@@ -10,6 +10,7 @@ import pydantic
 from leakexp.errors import InputError, warn
 from leakexp.losses.balance import WaterBalance
 from leakexp.losses.budget.assumptions import Rules
+from leakexp.losses.indicators import warn_if_in_km
 from leakexp.registry import NonNegative, Number, Positive, Seed, Share, schema
 
 Fraction = Annotated[Number, pydantic.Field(ge=0, le=1)]
@@ -102,6 +103,7 @@ def make_zone(name: str, facts: ZoneFacts, rules: Rules) -> Zone:
     people = known.get("population") or _PEOPLE_PER_CONNECTION * known.get("connections", 0)
     people = people or billed / 0.365 / fact("use")
     connections = round_up(fact("connections", people / _PEOPLE_PER_CONNECTION))
+    warn_if_in_km(length, connections, f"The length of zone {name}")
     daily = 1000 * (supplied - authorised) / 365 / connections
     real_share = fact("real_share", 0.35 if daily < 200 else 0.5 if daily < 500 else 0.7)
     balance = WaterBalance(
@@ -112,7 +114,8 @@ def make_zone(name: str, facts: ZoneFacts, rules: Rules) -> Zone:
     if background > 0.75 * balance.real_loss:
         raise InputError(
             f"Zone {name}: background leakage of {background:,.0f} m³ a year is over 75 % of the "
-            f"real loss of {balance.real_loss:,.0f}. Check condition, pressure and loss_fraction."
+            f"real loss of {balance.real_loss:,.0f}. Check condition, pressure, loss_fraction "
+            f"and real_share, which is {real_share:g}."
         )
     extent = length if rules.leak_rates_per == "m" else length / 1000
     visible = round_up(0.066 * extent)

@@ -1,7 +1,6 @@
 """Fitting leakage to the loggers: hour by hour as published, or as one map for the whole day."""
 
-from dataclasses import dataclass
-from typing import Literal
+from dataclasses import dataclass, field
 
 import numpy as np
 from scipy import sparse
@@ -10,12 +9,10 @@ from scipy.sparse import csgraph
 from leakexp.arrays import LITRE, Floats, Indices
 from leakexp.losses.diagnosis.day import HOURS
 from leakexp.losses.diagnosis.district import District
+from leakexp.losses.diagnosis.settings import DemandGenetics, Mode, Search
 from leakexp.network.graph import adjacency
 from leakexp.optimizers.genetic import evolve
 from leakexp.progress import progress
-
-Mode = Literal["joint", "hourly"]
-Search = Literal["least_squares", "ga"]
 
 _MOST_STEPS = 25
 # The cost of putting all leakage at one junction, in squared errors: enough to share it among
@@ -35,8 +32,7 @@ class Method:
     search: Search = "least_squares"
     groups: int = 1000
     offset: float = 0.0  # m, the standard deviation of a logger's constant error
-    population: int = 60
-    generations: int = 80
+    genetic: DemandGenetics = field(default_factory=DemandGenetics)
 
 
 def calibrate(district: District, method: Method, random: np.random.Generator) -> Floats:
@@ -212,22 +208,22 @@ class Problem:
 
     def evolved(self, random: np.random.Generator) -> Floats:
         """A real-coded, elitist genetic algorithm on the squared errors alone."""
-        count, method = len(self.start), self.method
+        count, genetic = len(self.start), self.method.genetic
         if not count:
             return self.start
         offset = self._offset(self._errors(self.start))
         # Uniform draws, once rescaled, are all nearly even; real leakage is not.
-        uneven = random.dirichlet(np.full(count, 2 / count), method.population - 1)
+        uneven = random.dirichlet(np.full(count, 2 / count), genetic.population - 1)
         sizes = evolve(
             lambda batch: self._costs(batch, offset),
             np.zeros(count),
             np.ones(count),
             random,
-            population=method.population,
-            generations=method.generations,
+            population=genetic.population,
+            generations=genetic.generations,
             start=self._balanced(np.vstack([self.start, uneven])),
             repair=self._balanced,
-            patience=20,
+            patience=genetic.patience,
             tolerance=1e-3,
         ).best
         self._errors(sizes)

@@ -8,7 +8,9 @@ import numpy as np
 from leakexp.arrays import Floats, Indices
 from leakexp.errors import InputError, warn
 from leakexp.hydraulics.period import run_period
-from leakexp.losses.indicators import DAY, HOUR
+from leakexp.losses.diagnosis.worksheet import Pipes
+from leakexp.losses.indicators import DAY, HOUR, aged_roughness
+from leakexp.losses.settings import AgeingSettings
 from leakexp.network.model import LinkKind, Network
 
 HOURS = np.arange(24)
@@ -22,7 +24,10 @@ _MOST_DAYS = 7
 
 @dataclass(frozen=True, eq=False)
 class Day:
-    """Arrays have a row for each hour after midnight. ``throttles`` is K added, by link."""
+    """Arrays have a row for each hour after midnight.
+
+    ``throttles`` is K added, and ``roughness`` a factor on the model's value, both by link.
+    """
 
     network: Network
     billed: Floats
@@ -30,6 +35,7 @@ class Day:
     status: Indices
     setting: Floats
     throttles: Mapping[int, float] = field(default_factory=dict)
+    roughness: Floats | None = None
 
     @property
     def is_flat(self) -> bool:
@@ -62,6 +68,26 @@ class Day:
             name = self.network.link_ids[link]
             raise InputError(f"task.throttles: {name!r} is not a pipe or a throttle valve (TCV).")
         return replace(self, throttles=dict(zip(links.tolist(), losses.values(), strict=True)))
+
+    def with_roughness(self, factor: float, pipes: Pipes, ageing: AgeingSettings) -> "Day":
+        """Pipes of known age get the roughness of the ageing rule; then all get the factor."""
+        network, factors = self.network, np.full(self.network.link_count, factor)
+        ages = pipes.age if ageing.years is None else np.nan_to_num(pipes.age, nan=ageing.years)
+        aged = np.isfinite(ages)
+        if ageing.ph is None:
+            if aged.any():
+                warn("The ages in task.pipes change no roughness without task.ageing.ph.")
+        elif network.formula != "darcy_weisbach":
+            raise InputError("task.ageing gives heights, so it needs a Darcy-Weisbach model.")
+        elif not aged.any():
+            raise InputError("task.ageing.ph needs task.ageing.years, or ages in task.pipes.")
+        else:
+            links = pipes.links[aged]
+            heights = aged_roughness(ageing.new_roughness, ageing.ph, ages[aged])
+            for link in links[heights * factor >= network.diameter[links] / 2]:
+                raise InputError(f"task.ageing would block the pipe {network.link_ids[link]!r}.")
+            factors[links] *= heights / network.roughness[links]
+        return replace(self, roughness=factors if (factors != 1).any() else None)
 
 
 def can_throttle(network: Network) -> np.ndarray:

@@ -14,6 +14,7 @@ from leakexp.network.toolkit import Units, open_project
 _COPIED = {"[CURV", "[COOR", "[VERT", "[LABE", "[BACK", "[TAGS"}
 _EDITED = {"[PIPE", "[PUMP", "[VALV", "[OPTI"}
 _REPLACED_OPTIONS = ("DEMA", "PATT", "ACCU", "TRIA", "MINI", "REQU", "BACK")
+_ROUGHNESS = 5  # its column
 _MINOR_LOSS = 6  # its column, for pipes and for valves
 
 
@@ -88,6 +89,9 @@ def _edited(day: Day, row: Row) -> list[str]:
             words.insert(_MINOR_LOSS, "0")
         if words[-1].upper().startswith("CLOS"):
             words[-1] = "Open"  # [STATUS] says if it is
+    if row.section == "[PIPE" and day.roughness is not None:
+        factor = day.roughness[day.network.links(words[:1])[0]]
+        words[_ROUGHNESS] = f"{float(words[_ROUGHNESS]) * factor:.10g}"
     for link, loss in day.throttles.items():
         if day.network.link_ids[link] == words[0]:
             words += ["0"] * (_MINOR_LOSS + 1 - len(words))

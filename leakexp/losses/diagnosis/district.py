@@ -76,7 +76,8 @@ class District:
             meters = listing(self.log.gauges[n].id for n in np.flatnonzero(signs[:, zone]))
             raise InputError(
                 f"By the meters {meters}, more water leaves a zone than enters it. A flow counts "
-                "from a link's first node to its second; list the others in task.reversed."
+                "from a link's first node to its second; list the others in "
+                "task.reversed_meters."
             )
         # The second term shares the water out in an hour, or a zone, with no billed use.
         mean = self.use.mean(axis=0)

@@ -63,8 +63,8 @@ def _of_rivals(diagnosis: Diagnosis) -> Iterator[str]:
     if best.cause == "roughness":
         yield (
             f"Roughness values {best.roughness:.2f} times the model's explain the loggers far "
-            "better than leakage does. A throttle near an inlet can look the same. Correct the "
-            "model before trusting the ranking."
+            "better than leakage does. A throttle near an inlet can look the same. Before "
+            "trusting the ranking, correct the model or multiply task.roughness_factor by that."
         )
     if best.cause == "throttle":
         known = diagnosis.district.day.throttles
@@ -85,7 +85,7 @@ def _of_fit(diagnosis: Diagnosis) -> Iterator[str]:
     constant = notable & (spread < np.abs(bias) / 4)
     if constant.any():
         sizes = listing(f"{names[n]} ({-bias[n]:+.1f} m)" for n in np.flatnonzero(constant))
-        yield f"These loggers read a constant amount off the model; check their levels: {sizes}."
+        yield f"These loggers are always off the model; check their levels and units: {sizes}."
     if (high := notable & ~constant & (bias < 0)).any():
         yield (
             f"Pressure is above the calibrated model's at {listing(names[high])}. Water may be "
@@ -93,6 +93,11 @@ def _of_fit(diagnosis: Diagnosis) -> Iterator[str]:
         )
     if (outside := 1 - fit.inside.mean()) > 0.1:
         yield f"Even calibrated, {outside:.0%} of the hourly means are outside their band."
+    if fit.misfit > max(2 * diagnosis.fitted.before.misfit, _NOTABLE):
+        yield (
+            "With the metered inflow, the pressures fit far worse than in the model as given. "
+            "Check the unit, the place and the direction of each flow meter."
+        )
     tested = diagnosis.tested
     if tested and tested.after.misfit > 1.05 * tested.even.misfit + 1e-3:
         yield "On the days left out, the calibrated demands fit worse than evenly spread ones."
@@ -109,11 +114,16 @@ def _of_fit(diagnosis: Diagnosis) -> Iterator[str]:
 
 def _of_worksheet(diagnosis: Diagnosis) -> Iterator[str]:
     sheet, network = diagnosis.sheet, diagnosis.district.network
-    added = (sheet.real - sheet.raw_real).sum()
+    added, total = sheet.floor.sum(), sheet.total.sum()
+    if (real := sheet.real.sum() - added) > 1.2 * max(total, 0.0) + 0.05 * LITRE:
+        yield (
+            f"The night gives {real / LITRE:.2f} L/s of real loss, more than the whole loss of "
+            f"{total / LITRE:.2f}. Night use or N1 is probably higher than assumed."
+        )
     if added > 0.05 * sheet.real.sum():
         yield (
             f"{sheet.floored.sum()} pipes show no night leakage and are given their unavoidable "
-            f"loss, which adds {added / LITRE:.2f} L/s to the real loss."
+            f"loss, which adds {added / LITRE:.2f} L/s to the real loss in the worksheet."
         )
     lowest = (diagnosis.heads - network.elevation).min(axis=0)
     if (dry := diagnosis.district.leak_sites[lowest[diagnosis.district.leak_sites] < 0]).size:

@@ -6,19 +6,7 @@ import numpy as np
 
 from leakexp.arrays import Floats, Mask
 from leakexp.losses.diagnosis.district import District
-
-
-@dataclass(frozen=True)
-class Bands:
-    """Pressure passes within ``metres`` or ``share`` of it, whichever is more; flow within so
-    many of its standard ``deviations``."""
-
-    metres: float = 2.0
-    share: float = 0.1
-    deviations: float = 2.0
-
-    def pressure(self, measured: Floats) -> Floats:
-        return np.maximum(self.metres, self.share * measured)
+from leakexp.losses.diagnosis.settings import Bands
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +43,7 @@ def compare(district: District, demands: Floats, bands: Bands | None = None) -> 
     bands, summary, columns = bands or Bands(), district.summary, district.columns
     # One reading has no deviation, and a steady flow hardly any: the meter's own error remains.
     spread = np.fmax(summary.deviation[:, columns], summary.uncertainty[:, columns])
-    flow_band = np.maximum(bands.deviations * spread, 1e-6)
-    band = np.where(district.is_pressure, bands.pressure(district.measured), flow_band)
+    flow_band = np.maximum(bands.flow_deviations * spread, 1e-6)
+    band = np.where(district.is_pressure, bands.around(district.measured), flow_band)
     names = tuple(gauge.id for gauge in district.gauges)
     return Fit(names, district.is_pressure, district.measured, district.state(demands)[0], band)

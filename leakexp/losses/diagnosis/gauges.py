@@ -1,7 +1,7 @@
 """Loggers tied to the model, and their readings reduced to one average day."""
 
-from collections.abc import Collection, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Collection
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 import numpy as np
@@ -10,11 +10,12 @@ from leakexp.arrays import Floats, Indices, Mask
 from leakexp.errors import InputError, listing, suggestion, warn
 from leakexp.losses.hourly import HourlySummary, hourly_summary
 from leakexp.losses.indicators import DAY, HOUR
+from leakexp.losses.screening import false_readings
 from leakexp.measurements.model import Measurements, Sensor
-from leakexp.network.model import Network
+from leakexp.network.model import LinkKind, Network
 
 Role = Literal["pressure", "link_flow", "source_flow", "source_head", "demand"]
-_STUCK = 12 * HOUR
+_REGULATING = (LinkKind.PUMP, LinkKind.FCV)
 
 
 @dataclass(frozen=True)
@@ -42,6 +43,7 @@ class GaugeLog:
     gauges: tuple[Gauge, ...]
     clock: Floats
     values: Floats
+    flags: dict[str, list[str]] = field(default_factory=dict)  # of faults, by logger
 
     def having(self, *roles: Role) -> Indices:
         return np.flatnonzero([gauge.role in roles for gauge in self.gauges])
@@ -85,29 +87,21 @@ class GaugeLog:
 
 
 def tie_loggers(
-    network: Network,
-    recordings: Sequence[Measurements],
-    clocks: Sequence[Floats],
-    reversed_meters: Collection[str] = (),
+    network: Network, recording: Measurements, reversed_meters: Collection[str] = ()
 ) -> GaugeLog:
-    """Recordings as one log. ``clocks`` gives each one's local times, from a common midnight."""
-    sensors = list({s.id: s for recording in recordings for s in recording.sensors}.values())
-    names = [sensor.id for sensor in sensors]
-    meters = [sensor.id for sensor in sensors if sensor.reads_flow]
+    """The recording's times are those of the local clock, after some midnight."""
+    meters = [sensor.id for sensor in recording.sensors if sensor.reads_flow]
     for name in reversed_meters:
         if name not in meters:
-            raise InputError(f"task.reversed: {name!r} is no flow meter.{suggestion(name, meters)}")
-    clock = np.unique(np.concatenate(clocks))
-    values = np.full((len(clock), len(sensors)), np.nan)
-    for recording, times in zip(recordings, clocks, strict=True):
-        for sensor, read in zip(recording.sensors, recording.values.T, strict=True):
-            known = np.isfinite(read)
-            values[np.searchsorted(clock, times[known]), names.index(sensor.id)] = read[known]
-    gauges, columns = [], []
-    for sensor, column in zip(sensors, values.T, strict=True):
+            hint = suggestion(name, meters)
+            raise InputError(f"task.reversed_meters: {name!r} is no flow meter.{hint}")
+    clock, gauges, columns, flags = recording.times, [], [], {}
+    for sensor, read in zip(recording.sensors, recording.values.T, strict=True):
         gauge = _gauge(network, sensor)
-        if gauge.role == "pressure":
-            column = _without_faults(sensor.id, clock, column)
+        regulated = gauge.role == "link_flow" and network.kind[gauge.element] in _REGULATING
+        column, found = _screened(sensor, clock, read, regulated)
+        if found:
+            flags[sensor.id] = found
         column = column - gauge.datum if sensor.kind == "head" else column
         if np.isfinite(column).any():
             gauges.append(gauge)
@@ -118,7 +112,7 @@ def tie_loggers(
         if gauge.role == "source_head" and _needs_storage(network, gauge.element, gauges):
             gauges.append(Gauge(f"{gauge.id} outflow", "source_flow", gauge.element))
             columns.append(_tank_outflow(network, gauge, clock, column))
-    return GaugeLog(tuple(gauges), clock, np.column_stack(columns))
+    return GaugeLog(tuple(gauges), clock, np.column_stack(columns), flags)
 
 
 def source_links(network: Network, node: int) -> Floats:
@@ -142,21 +136,19 @@ def _gauge(network: Network, sensor: Sensor) -> Gauge:
     return Gauge(sensor.id, "pressure", place, float(datum), sensor.sigma)
 
 
-def _without_faults(name: str, clock: Floats, values: Floats) -> Floats:
-    """Zeros are a logger's way of giving no reading. A steady value may be a regulated one."""
-    if zeros := int((values == 0).sum()):
-        warn(f"{name!r} reads exactly zero {zeros} times; those readings are left out.")
-        values = np.where(values == 0, np.nan, values)
-    known = np.isfinite(values)
-    if not known.any():
-        return values
-    times, changes = clock[known], np.flatnonzero(np.diff(values[known]))
-    if (times[np.append(changes, -1)] - times[np.append(0, changes + 1)]).max() >= _STUCK:
-        warn(f"{name!r} holds one value for 12 hours or more. If it is stuck, leave it out.")
-    covered, spanned = len(np.unique(times // HOUR)), len(np.unique(clock // HOUR))
+def _screened(
+    sensor: Sensor, clock: Floats, values: Floats, regulated: bool
+) -> tuple[Floats, list[str]]:
+    rows, values = np.flatnonzero(np.isfinite(values)), values.copy()
+    if not rows.size:
+        return values, []
+    false, flags = false_readings(sensor.id, sensor.kind, clock[rows], values[rows], regulated)
+    values[rows[false]] = np.nan
+    covered, spanned = len(np.unique(clock[rows] // HOUR)), len(np.unique(clock // HOUR))
     if covered < 0.9 * spanned:
-        warn(f"{name!r} has gaps: no reading in {spanned - covered} of {spanned} hours.")
-    return values
+        flags.append("gaps")
+        warn(f"{sensor.id} has gaps: no reading in {spanned - covered} of {spanned} hours.")
+    return values, flags
 
 
 def _needs_storage(network: Network, node: int, gauges: list[Gauge]) -> bool:
@@ -168,11 +160,14 @@ def _needs_storage(network: Network, node: int, gauges: list[Gauge]) -> bool:
 
 
 def _tank_outflow(network: Network, gauge: Gauge, clock: Floats, levels: Floats) -> Floats:
-    tank, known = network.tanks[gauge.element], np.isfinite(levels)
-    outflow = np.full(len(clock), np.nan)
-    if known.sum() > 1:
-        band = np.searchsorted(tank.heads, levels[known] + gauge.datum, "right") - 1
-        outflow[known] = -tank.areas[band.clip(0)] * np.gradient(levels[known], clock[known])
+    """From each reading to the next, which is how long the flows read with it hold."""
+    tank, rows = network.tanks[gauge.element], np.flatnonzero(np.isfinite(levels))
+    outflow, waits = np.full(len(clock), np.nan), np.diff(clock[rows])
+    if waits.size:
+        band = np.searchsorted(tank.heads, levels[rows[:-1]] + gauge.datum, "right") - 1
+        rates = -tank.areas[band.clip(0)] * np.diff(levels[rows]) / waits
+        outflow[rows[:-1]] = np.where(waits < 1.5 * np.median(waits), rates, np.nan)
+        outflow[rows[-1]] = outflow[rows[-2]]
     return outflow
 
 

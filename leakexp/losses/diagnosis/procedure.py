@@ -1,22 +1,22 @@
 """The whole diagnosis, from a day's model and a log to classed pipes."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from leakexp.arrays import Floats, random_stream
+from leakexp.arrays import LITRE, Floats, random_stream
 from leakexp.errors import InputError
 from leakexp.hydraulics.period import run_period
-from leakexp.losses.diagnosis.calibration import Method, Mode, Search, calibrate, even_leakage
+from leakexp.losses.diagnosis.calibration import Method, calibrate, even_leakage
 from leakexp.losses.diagnosis.classes import classify
 from leakexp.losses.diagnosis.day import Day
 from leakexp.losses.diagnosis.day_file import day_text
 from leakexp.losses.diagnosis.district import District
-from leakexp.losses.diagnosis.fit import Bands, Fit, compare
+from leakexp.losses.diagnosis.fit import Fit, compare
 from leakexp.losses.diagnosis.gauges import GaugeLog
 from leakexp.losses.diagnosis.rivals import Explanation, explain
+from leakexp.losses.diagnosis.settings import DiagnosisSettings
 from leakexp.losses.diagnosis.worksheet import (
-    Allocation,
     Pipes,
     Worksheet,
     allocation,
@@ -25,28 +25,6 @@ from leakexp.losses.diagnosis.worksheet import (
 )
 from leakexp.losses.model_text import reread
 from leakexp.progress import progress
-
-
-@dataclass(frozen=True)
-class Options:
-    """In SI. docs/diagnose.md explains each."""
-
-    mode: Mode = "joint"
-    search: Search = "least_squares"
-    groups: int = 1000
-    population: int = 60
-    generations: int = 80
-    accuracy: float = 0.02
-    offset: float = 0.2
-    night_hour: int | None = None
-    night_use: float | None = None
-    allocation: Allocation = "shared"
-    trim: float = 0.05
-    bands: Bands = field(default_factory=Bands)
-    test_days: int = 1
-    repeats: int = 0
-    most_throttles: int | None = 3  # None tests no rival to leakage
-    seed: int = 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,63 +64,68 @@ class Diagnosis:
         return float(np.abs(heads - self.heads)[:, supplied].max())
 
 
-def diagnose(day: Day, log: GaugeLog, pipes: Pipes, options: Options) -> Diagnosis:
-    fitted_log, test_log = log.split(options.test_days)
-    district = District(day, fitted_log, options.accuracy)
-    night_hour = district.night_hour if options.night_hour is None else options.night_hour
-    if options.night_use is not None:
-        day = day.with_night_use(night_hour, options.night_use)
-        district = District(day, fitted_log, options.accuracy)
+def diagnose(
+    day: Day,
+    log: GaugeLog,
+    pipes: Pipes,
+    settings: DiagnosisSettings,
+    offset: float = 0.2,
+    seed: int = 0,
+) -> Diagnosis:
+    """``offset`` is the standard deviation of a logger's constant error, in m."""
+    fitted_log, test_log = log.split(settings.test_days)
+    district = District(day, fitted_log, settings.accuracy)
+    night_hour = district.night_hour if settings.night_hour is None else settings.night_hour
+    if settings.night_use is not None:
+        day = day.with_night_use(night_hour, settings.night_use * LITRE)
+        district = District(day, fitted_log, settings.accuracy)
     if not district.leak_sites.size:
         raise InputError(f"No junction of {day.network.name} is under pressure all day.")
-    held_out = None if test_log is None else District(day, test_log, options.accuracy)
-    method = _method(district, pipes, night_hour, options)
+    held_out = None if test_log is None else District(day, test_log, settings.accuracy)
+    method = _method(district, pipes, night_hour, settings, offset)
 
-    leakage = calibrate(district, method, random_stream(options.seed, "diagnose"))
+    leakage = calibrate(district, method, random_stream(seed, "diagnose"))
     even = even_leakage(district, method)
 
     def fits(of: District) -> Fits:
         stages = of.day.billed, of.demands(even), of.demands(leakage)
-        return Fits(*(compare(of, demands, options.bands) for demands in stages))
+        return Fits(*(compare(of, demands, settings.bands) for demands in stages))
 
     demands = district.demands(leakage)
     heads = district.state(demands)[1]
-    sheet = _sheet(district, demands, pipes, night_hour, options)
+    sheet = _sheet(district, demands, pipes, night_hour, settings)
     explanations = []
-    if options.most_throttles is not None:
-        explanations = explain(district, held_out, method, options.most_throttles)
+    if settings.max_throttles is not None:
+        explanations = explain(district, held_out, method, settings.max_throttles)
     return Diagnosis(
         district,
         night_hour,
         demands,
         heads,
         sheet,
-        classify(sheet.real, sheet.unavoidable, options.trim),
-        _class_a_share(day, fitted_log, pipes, method, options),
+        classify(sheet.real, sheet.unavoidable, settings.trim),
+        _class_a_share(day, fitted_log, pipes, method, settings, seed),
         fits(district),
         None if held_out is None else fits(held_out),
         explanations,
     )
 
 
-def _method(district: District, pipes: Pipes, night_hour: int, options: Options) -> Method:
+def _method(
+    district: District, pipes: Pipes, night_hour: int, settings: DiagnosisSettings, offset: float
+) -> Method:
     ends = allocation(district.network, pipes.links, "literal")
     lengths = pipes.length / ends.sum(axis=1) @ ends
     n1 = pipes.n1 @ allocation(district.network, pipes.links)
     n1 = np.where(lengths > 0, n1, np.median(pipes.n1))
-    method = Method(lengths, n1, night_hour, options.mode, options.search, options.groups)
-    return replace(
-        method,
-        offset=options.offset,
-        population=options.population,
-        generations=options.generations,
-    )
+    search, groups = settings.chosen_search, settings.max_groups
+    return Method(lengths, n1, night_hour, settings.mode, search, groups, offset, settings.genetic)
 
 
 def _sheet(
-    district: District, demands: Floats, pipes: Pipes, night_hour: int, options: Options
+    district: District, demands: Floats, pipes: Pipes, night_hour: int, settings: DiagnosisSettings
 ) -> Worksheet:
-    shares = allocation(district.network, pipes.links, options.allocation).T
+    shares = allocation(district.network, pipes.links, settings.allocation).T
     heads = district.state(demands)[1]
     # The head of a junction that is cut off means nothing.
     dry = np.flatnonzero(~district.simulation.supplied)
@@ -153,19 +136,19 @@ def _sheet(
 
 
 def _class_a_share(
-    day: Day, log: GaugeLog, pipes: Pipes, method: Method, options: Options
+    day: Day, log: GaugeLog, pipes: Pipes, method: Method, settings: DiagnosisSettings, seed: int
 ) -> Floats:
     """Over runs on days drawn again with replacement, each with a random start of its own."""
     days = [np.flatnonzero(log.day_numbers == number) for number in np.unique(log.day_numbers)]
     in_a = []
     varied = len(days) > 1 or method.search == "ga"
-    for repeat in progress(range(options.repeats * varied), "Repeating"):
-        random = random_stream(options.seed, "diagnose", str(repeat))
+    for repeat in progress(range(settings.repeat_count * varied), "Repeating"):
+        random = random_stream(seed, "diagnose", str(repeat))
         drawn = log.take(np.concatenate([days[n] for n in random.choice(len(days), len(days))]))
         if drawn.lacking():
             continue
-        district = District(day, drawn, options.accuracy)
+        district = District(day, drawn, settings.accuracy)
         demands = district.demands(calibrate(district, method, random))
-        sheet = _sheet(district, demands, pipes, method.night_hour, options)
-        in_a.append(classify(sheet.real, sheet.unavoidable, options.trim) == "A")
+        sheet = _sheet(district, demands, pipes, method.night_hour, settings)
+        in_a.append(classify(sheet.real, sheet.unavoidable, settings.trim) == "A")
     return np.mean(in_a, axis=0) if in_a else np.full(len(pipes.links), np.nan)

@@ -8,6 +8,7 @@ import numpy as np
 from leakexp.arrays import Floats, Indices, Mask
 from leakexp.errors import InputError, warn
 from leakexp.files import decode, read_bytes
+from leakexp.losses.columns import warn_of_unused
 from leakexp.losses.diagnosis.worksheet import Pipes, allocation
 from leakexp.losses.indicators import billed_flow
 from leakexp.measurements.files import FileFormat, Table, read_numbers, read_table
@@ -17,6 +18,7 @@ from leakexp.network.model import Network
 
 _LINK, _NODE = ("pipe", "link"), ("node", "junction")
 _PIPE = (*_LINK, "id")
+_PIPE_COLUMNS = ("connections", "service_length", "material", "age", "fictitious")
 _YES, _NO = {"1", "true", "yes", "y", "x"}, {"", "0", "false", "no", "n"}
 USUAL_DENSITY = 50.0  # connections per km
 
@@ -37,6 +39,7 @@ def read_billing(path: str, network: Network, fmt: FileFormat) -> Billing:
     table = read_table(path, fmt, ["volume"])
     if not len(table):
         raise InputError(f"{table.path} lists no volumes.")
+    warn_of_unused(table, _NODE, ("x", "y", "volume", "days", "connections"))
     unit = table["volume"].unit
     size = factor_of(f"{unit or 'm3'}/s", flow=True)
     if size is None:
@@ -88,16 +91,19 @@ def describe_pipes(
     """The real pipes. Connections come from the pipes file, else ``density``, else the billing."""
     count = network.link_count
     connections, service, exponents = np.full(count, np.nan), np.zeros(count), np.full(count, n1)
+    ages = np.full(count, np.nan)
     real = network.is_pipe & (np.minimum(network.start, network.end) < network.junction_count)
     materials = {name.casefold(): value for name, value in (n1_by_material or {}).items()}
     listed: list[str] = []
     if path is not None:
         table = read_table(path, fmt or FileFormat(), [_PIPE])
+        warn_of_unused(table, _PIPE, _PIPE_COLUMNS)
         links = _positions(table, table[_PIPE].cells, network.links)
         for row in np.setdiff1d(np.arange(len(links)), np.unique(links, return_index=True)[1]):
             raise InputError(f"{table.place(row)}: this pipe is already listed.")
         connections[links] = _numbers(table, "connections", np.nan)
         service[links] = _numbers(table, "service length", 0.0) * _metres(table, "service length")
+        ages[links] = _numbers(table, "age", np.nan)
         real[links[_flags(table, "fictitious")]] = False
         if column := table.find("material"):
             listed = [cell.casefold() for cell in column.cells]
@@ -117,7 +123,7 @@ def describe_pipes(
             "pipes. Give task.connections_per_km, or counts in task.pipes."
         )
     connections = np.where(np.isnan(connections), usual, connections)
-    return Pipes(links, length, connections, service[links], exponents[links])
+    return Pipes(links, length, connections, service[links], exponents[links], ages[links])
 
 
 def read_leaks_found(path: str, network: Network, fmt: FileFormat) -> Mask:

@@ -70,7 +70,7 @@ def likeliest(explanations: list[Explanation]) -> Explanation:
 
 
 def explain(
-    district: District, held_out: District | None, method: Method, most_throttles: int
+    district: District, held_out: District | None, method: Method, max_throttles: int
 ) -> list[Explanation]:
     """Leakage alone; then, if that leaves a misfit, with roughness and with throttles."""
     method = replace(method, mode="joint")
@@ -86,7 +86,7 @@ def explain(
     found = [explanation("leakage", *_refitted(district, method))]
     if found[0].fitted.misfit > _LEAST_GAIN:  # otherwise no rival could win
         found.append(explanation("roughness", *_with_roughness(district, method)))
-        if throttled := _with_throttles(district, method, most_throttles):
+        if throttled := _with_throttles(district, method, max_throttles):
             found.append(explanation("throttle", *throttled))
     return found
 

@@ -1,16 +1,14 @@
 """Losses pipe by pipe."""
 
 from dataclasses import dataclass
-from typing import Literal
 
 import numpy as np
 from scipy import sparse
 
 from leakexp.arrays import Floats, Indices, Mask
+from leakexp.losses.diagnosis.settings import Allocation
 from leakexp.losses.indicators import background_leakage, night_day_factor, unavoidable_real_loss
 from leakexp.network.model import Network
-
-Allocation = Literal["shared", "literal"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +20,7 @@ class Pipes:
     connections: Floats
     service_length: Floats  # in all, from property lines to meters
     n1: Floats
+    age: Floats  # years; NaN where it is not known
 
 
 def allocation(network: Network, links: Indices, rule: Allocation = "shared") -> sparse.csr_array:
@@ -73,6 +72,11 @@ class Worksheet:
     def real(self) -> Floats:
         """Where the night shows no leakage, the unavoidable loss stands in."""
         return np.where(self.floored, self.unavoidable, self.raw_real)
+
+    @property
+    def floor(self) -> Floats:
+        """The part of the real loss that only stands in."""
+        return self.unavoidable * self.floored
 
     @property
     def apparent(self) -> Floats:

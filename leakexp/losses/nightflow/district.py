@@ -1,16 +1,14 @@
 """From loggers' records to a district's net inflow and pressure, hour by hour."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from leakexp.arrays import Floats, Mask
+from leakexp.arrays import Floats
 from leakexp.errors import InputError, listing, warn
-from leakexp.losses.indicators import DAY, HOUR
+from leakexp.losses.indicators import HOUR
 from leakexp.measurements.files.logs import Log
-
-_STUCK = 12 * HOUR  # no live flow or pressure repeats one value for so long
 
 
 @dataclass(frozen=True)
@@ -37,41 +35,6 @@ class DistrictHours:
     logged_use: Floats
     pressure: Floats | None
     pressure_loggers: tuple[str, ...]
-
-
-def screened(log: Log) -> tuple[Log, list[str]]:
-    """The log without its false readings, and flags that say what was wrong with it."""
-    flags, false = [], np.zeros(len(log.values), dtype=bool)
-
-    def flag(name: str, message: str) -> None:
-        flags.append(name)
-        warn(f"{log.id} {message}.")
-
-    if not log.values.any():
-        flag("zero", "reads zero throughout")
-        false[:] = log.kind == "pressure"
-    elif log.kind == "pressure" and (log.values <= 0).any():
-        false = log.values <= 0
-        flag("zeros", f"reads no pressure {false.sum()} times, which count as gaps")
-    elif log.kind == "flow" and (idle := _repeats(log, DAY) & (log.values == 0)).any():
-        flag("zeros", f"reads zero for a day or more, {idle.sum()} times in all. Was it shut?")
-    if log.kind != "demand" and (stuck := _repeats(log, _STUCK) & (log.values != 0)).any():
-        # A valve may hold a pressure, and a tank stay full; but a live flow always varies.
-        dropped = log.kind == "flow" and not stuck.all()
-        fate = "count as gaps" if dropped else "are used as they are"
-        flag("stuck", f"repeats one value for 12 hours or more; {stuck.sum()} readings {fate}")
-        false |= stuck & dropped
-    kept = ~false
-    return replace(
-        log, clock=log.clock[kept], elapsed=log.elapsed[kept], values=log.values[kept]
-    ), flags
-
-
-def _repeats(log: Log, duration: float) -> Mask:
-    starts = np.flatnonzero(np.append(True, np.diff(log.values) != 0))
-    ends = np.append(starts[1:], len(log.values))
-    long = (log.elapsed[ends - 1] - log.elapsed[starts] >= duration) & (ends - starts >= 6)
-    return np.repeat(long, ends - starts)
 
 
 def hourly_means(log: Log, days: int, rate: bool = False) -> Floats:
@@ -110,9 +73,11 @@ def district_hours(boundary: Boundary, loggers: Mapping[str, Log], days: int) ->
     for name, area in boundary.tanks.items():
         inflow -= area * hourly_means(loggers[name], days, rate=True)
     pressures = means(boundary.pressures)
-    alive = np.isfinite(pressures).any(axis=(1, 2))
+    alive = np.isfinite(known_mean(pressures, axis=1)).all(axis=1)
     if dead := np.array(boundary.pressures)[~alive].tolist():
-        warn(f"These pressure loggers have no whole hour, so are left out: {listing(dead)}.")
+        warn(
+            f"These pressure loggers miss some hour of every day, so are left out: {listing(dead)}."
+        )
     pressure = None
     if alive.any():
         # A gap in a high logger must not look like a fall in pressure.

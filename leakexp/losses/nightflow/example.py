@@ -6,8 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
-from leakexp.arrays import LITRE, random_stream
+from leakexp.arrays import GRAVITY, LITRE, random_stream
 from leakexp.losses.indicators import DAY, HOUR
+from leakexp.losses.nightflow.field_test_files import HeadLossTestSettings, StepTestSettings
 from leakexp.losses.nightflow.field_tests import VISCOSITY, friction_factor
 from leakexp.losses.nightflow.settings import NightSettings
 from leakexp.measurements.files import write_table
@@ -25,23 +26,14 @@ _AFTERNOON = (118, 112, 96, 92, 104, 128, 150, 148, 122, 94, 66, 36)
 
 def settings_for(given: NightSettings, folder: Path) -> NightSettings:
     """The example's own facts, wherever ``given`` leaves one open."""
-    steps, losses = given.step_test, given.head_loss_test
     return replace(
         given,
         length=given.length or LENGTH,
         connections=given.connection_count or CONNECTIONS,
         billed_volume=given.billed_volume or BILLED_VOLUME * given.billed_days / 30,
-        step_test=replace(
-            steps,
-            path=str(folder / "step_test.csv"),
-            length=steps.length or _MAIN_LENGTH,
-            connections=steps.connections if steps.length else _MAIN_CONNECTIONS,
-        ),
-        head_loss_test=replace(
-            losses,
-            path=str(folder / "head_loss_test.csv"),
-            length=losses.length or _MAIN_LENGTH,
-            diameter=losses.diameter or _MAIN_BORE,
+        step_test=StepTestSettings(str(folder / "step_test.csv"), _MAIN_LENGTH, _MAIN_CONNECTIONS),
+        head_loss_test=HeadLossTestSettings(
+            str(folder / "head_loss_test.csv"), _MAIN_LENGTH, _MAIN_BORE
         ),
     )
 
@@ -77,6 +69,8 @@ def write_example(folder: Path, seed: int = 0) -> None:
     length, bore = _MAIN_LENGTH, _MAIN_BORE
     flows = np.array([12.0, 9.0, 6.0, 3.0])
     speed = flows * LITRE / (np.pi / 4 * bore**2)
-    losses = friction_factor(0.02, speed * bore / VISCOSITY) * length / bore * speed**2 / 19.63
+    losses = (
+        friction_factor(0.02, speed * bore / VISCOSITY) * length / bore * speed**2 / (2 * GRAVITY)
+    )
     rows = np.c_[flows, losses + 0.02 * random.normal(size=len(flows))].round(2).tolist()
     write_table(folder / "head_loss_test.csv", ["flow (L/s)", "head loss (m)"], rows)

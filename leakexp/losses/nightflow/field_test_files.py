@@ -1,15 +1,10 @@
 """The settings and files of the field tests."""
 
-from typing import Annotated
-
-import pydantic
-
 from leakexp.errors import InputError
 from leakexp.losses.nightflow.field_tests import (
     VISCOSITY,
     HeadLossTest,
     StepTest,
-    aged_roughness,
     fit_head_loss_test,
     fit_step_test,
 )
@@ -27,6 +22,8 @@ class StepTestSettings:
     def __post_init__(self) -> None:
         if (self.length is None) != (self.connections is None):
             raise InputError("the condition factor needs both length and connections.")
+        if self.length is not None and self.path is None:
+            raise InputError("length and connections need path, the file of the test.")
 
     def fit(self, fmt: FileFormat) -> StepTest | None:
         if self.path is None:
@@ -50,12 +47,13 @@ class HeadLossTestSettings:
     def __post_init__(self) -> None:
         if self.diameter is not None and self.diameter > 5:
             raise InputError(f"diameter is in m, and {self.diameter:g} is too wide.")
+        given = [each is not None for each in (self.path, self.length, self.diameter)]
+        if any(given) and not all(given):
+            raise InputError("path, length and diameter are needed together.")
 
     def fit(self, fmt: FileFormat) -> HeadLossTest | None:
-        if self.path is None:
+        if self.path is None or self.length is None or self.diameter is None:
             return None
-        if self.length is None or self.diameter is None:
-            raise InputError("Set task.head_loss_test.length and .diameter, both in m.")
         table = read_table(self.path, fmt, ("flow", ("head loss", "upstream")))
         if table.find("head loss"):
             losses = read_quantity(table, "head loss")
@@ -67,19 +65,3 @@ class HeadLossTestSettings:
             return fit_head_loss_test(flows, losses, self.length, self.diameter, self.viscosity)
         except InputError as error:
             raise InputError(f"{self.path}: {error}") from None
-
-
-@schema
-class AgeingSettings:
-    ph: Annotated[Number, pydantic.Field(ge=4, le=11)] | None = None
-    years: NonNegative | None = None
-    new_roughness: NonNegative = 0.00085
-
-    def __post_init__(self) -> None:
-        if (self.ph is None) != (self.years is None):
-            raise InputError("give both ph and years.")
-
-    def roughness(self) -> float | None:
-        if self.ph is None or self.years is None:
-            return None
-        return aged_roughness(self.new_roughness, self.ph, self.years)

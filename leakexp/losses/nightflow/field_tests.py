@@ -44,11 +44,6 @@ def fit_step_test(pressures: Floats, flows: Floats) -> StepTest:
     return StepTest(pressures, flows, float(line.slope), error, float(np.exp(line.intercept)))
 
 
-def aged_roughness(new: float, ph: float, years: float) -> float:
-    """The roughness height of unlined iron in m: it grows by ``10^((6.6 − pH)/2)`` mm a year."""
-    return new + 10 ** ((6.6 - ph) / 2) * years / 1000
-
-
 def friction_factor(relative_roughness: Floats | float, reynolds: Floats | float) -> Floats:
     """The explicit form of Colebrook's equation by Sousa (1999), for turbulent flow."""
     rough = np.asarray(relative_roughness) / 3.7

@@ -63,6 +63,13 @@ def minimum_night_flow(district: DistrictHours, night: tuple[int, int], n1: floa
     usual = int(np.nanargmin(known_mean(flows, axis=0)))
     covered = np.isfinite(flows[:, usual]) & (np.isfinite(flows).mean(axis=1) >= 0.5)
     dry = covered & (flows <= 0).any(axis=1)
+    still = dry & ~(flows < 0).any(axis=1)
+    if still.sum() > covered.sum() / 2:  # then it is the district's habit, and no outage
+        dry &= ~still
+        warn(
+            f"{name}: inflow stops on most nights. Either nothing leaks, or the meter stalls, or "
+            "the supply is shut at night, and then night flow says nothing of leakage."
+        )
     counted = covered & ~dry
     if not (counted & (mean_flow > 0)).any():
         raise InputError(
@@ -75,10 +82,10 @@ def minimum_night_flow(district: DistrictHours, night: tuple[int, int], n1: floa
     if missing := span[-1] - span[0] + 1 - len(span):
         warn(f"{name}: gaps leave {missing} of {missing + len(span)} nights without a night flow.")
     if counted.sum() < _FEWEST_DAYS:
-        warn(f"{name} has {counted.sum()} nights; 7 is the working minimum, and 15 are advised.")
+        warn(f"{name}: 7 nights are the working minimum, but it has {counted.sum()}.")
     if np.nanmin(usual_day) < 0.9 * usual_day[hours[usual] % 24]:
         warn(
-            f"{name}: flow is lowest at {np.nanargmin(usual_day)} h, outside task.night. "
+            f"{name}: flow is lowest at {np.nanargmin(usual_day)} h, outside task.night_hours. "
             "Look for a tank that fills, watering at night, or a wrong clock."
         )
     lowest = np.nan_to_num(flows, nan=np.inf).argmin(axis=1)
@@ -111,10 +118,6 @@ def _factors(district: DistrictHours, hours: Indices, n1: float) -> Floats:
     if district.pressure is None:
         return np.full(len(hours), 24.0)
     usual = known_mean(district.pressure, axis=0)
-    if np.isnan(usual).any():
-        raise InputError(
-            f"{district.name}: no pressure is ever logged at {np.isnan(usual).argmax()} h."
-        )
     whole = (district.pressure > 0).all(axis=1, keepdims=True)
     pressures = np.where(whole, district.pressure, usual)
     return np.array([night_day_factor(*pair, n1) for pair in zip(pressures, hours, strict=True)])

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import field
-from typing import Annotated, Literal
+from typing import Annotated
 
 import pydantic
 
@@ -10,38 +10,43 @@ from leakexp.arrays import LITRE
 from leakexp.errors import InputError, listing, suggestion, warn
 from leakexp.losses.indicators import HOUR
 from leakexp.losses.nightflow.district import Boundary
-from leakexp.losses.nightflow.field_test_files import (
-    AgeingSettings,
-    HeadLossTestSettings,
-    StepTestSettings,
-)
+from leakexp.losses.nightflow.field_test_files import HeadLossTestSettings, StepTestSettings
+from leakexp.losses.settings import AgeingSettings, Exponent, Ids
 from leakexp.measurements.files.logs import Channels, Log
 from leakexp.measurements.files.units import CHOICES, factor_of
-from leakexp.registry import Count, Id, NonNegative, Positive, Seed, Share, schema
+from leakexp.registry import Count, NonNegative, Positive, Seed, Share, schema
 
 Hour = Annotated[Seed, pydantic.Field(le=24)]
-N1_BY_MATERIAL = {"metal": 0.5, "mixed": 1.0, "plastic": 1.5}
-_OF_ONE_DISTRICT = ("outflows", "tanks", "pressures", "customers", "length", "connections")
-_ALSO_OF_ONE = ("night_use", "billed_volume", "mean_pressure")
+_OF_ONE_DISTRICT = (
+    "outflows",
+    "tanks",
+    "pressures",
+    "customers",
+    "length",
+    "connections",
+    "night_use",
+    "billed_volume",
+    "mean_pressure",
+)
 
 
 @schema
 class StepSettings:
     threshold: Positive = 3.5
-    shortest: Count = 2
-    smallest: NonNegative = 0.0
+    min_nights: Count = 2
+    min_change: NonNegative = 0.0
 
 
 @schema
 class NightSettings:
     """conf/task/nightflow.yaml gives each setting's meaning and unit."""
 
-    inflows: tuple[Id, ...] = ()
-    outflows: tuple[Id, ...] = ()
-    tanks: tuple[Id, ...] = ()
+    inflows: Ids = ()
+    outflows: Ids = ()
+    tanks: Ids = ()
     tank_areas: tuple[Positive, ...] = ()
-    pressures: tuple[Id, ...] = ()
-    customers: tuple[Id, ...] = ()
+    pressures: Ids = ()
+    customers: Ids = ()
     flow_unit: str | None = None
     pressure_unit: str | None = None
     accuracy: Share = 0.02
@@ -54,12 +59,10 @@ class NightSettings:
     billed_volume: Positive | None = None
     unbilled_volume: NonNegative = 0.0
     billed_days: Positive = 30.0
-    night: tuple[Hour, Hour] = (0, 6)
+    night_hours: tuple[Hour, Hour] = (0, 6)
     night_use: NonNegative | None = None
     night_use_per_connection: NonNegative = 1.7
-    n1: Annotated[Positive, pydantic.Field(le=4)] | Literal["metal", "mixed", "plastic"] | None = (
-        None
-    )
+    n1: Exponent | None = None
     survey_ratio: Share = 0.3
     steps: StepSettings = field(default_factory=StepSettings)
     step_test: StepTestSettings = field(default_factory=StepTestSettings)
@@ -67,12 +70,14 @@ class NightSettings:
     ageing: AgeingSettings = field(default_factory=AgeingSettings)
 
     def __post_init__(self) -> None:
-        if self.night[0] in (self.night[1], 24):
-            raise InputError("night needs the hours at which it begins and ends, such as [0,6].")
+        if self.night_hours[0] in (self.night_hours[1], 24):
+            raise InputError("night_hours needs a first and a last hour, such as [0,6].")
         if len(self.tanks) != len(self.tank_areas):
             raise InputError("tank_areas needs an area in m² for each of tanks.")
         if self.connections_per_km and not self.length:
             raise InputError("connections_per_km needs length.")
+        if self.ageing.ph is not None and self.ageing.years is None:
+            raise InputError("ageing.ph needs ageing.years.")
         named = [*self.inflows, *self.outflows, *self.tanks, *self.pressures, *self.customers]
         if twice := sorted({name for name in named if named.count(name) > 1}):
             raise InputError(f"a logger has one role, but these are named twice: {listing(twice)}.")
@@ -106,7 +111,7 @@ class NightSettings:
 
         meters = [name for name in of_kind("flow") if name not in self.outflows]
         if not self.inflows and len(meters) > 1:
-            if given := [key for key in (*_OF_ONE_DISTRICT, *_ALSO_OF_ONE) if getattr(self, key)]:
+            if given := [key for key in _OF_ONE_DISTRICT if getattr(self, key)]:
                 raise InputError(
                     f"task.{given[0]} describes one district. Name its meters in task.inflows, "
                     f"from {listing(meters)}."

@@ -9,6 +9,7 @@ from leakexp.arrays import Floats, Indices
 _WINDOW = 4  # nights on each side from which a step is sized
 _MONTH, _SEASON = 29, 91  # nights
 _RESOLUTION = 0.002  # of the night flow: the least noise that a meter is credited with
+_MAD_TO_SIGMA = 1.4826  # for normal noise
 FEWEST_NIGHTS = 10
 
 
@@ -26,24 +27,24 @@ class Step:
 
 
 def find_steps(
-    flows: Floats, threshold: float = 3.5, shortest: int = 2, smallest: float = 0.0
+    flows: Floats, threshold: float = 3.5, min_nights: int = 2, min_change: float = 0.0
 ) -> list[Step]:
     """Abrupt, lasting changes in a series with one value a night, NaN in its gaps.
 
     PELT (Killick, Fearnhead and Eckley 2012) cuts the series into level stretches of at least
-    ``shortest`` nights. It also cuts slopes and the wander of demand, so a cut is kept only if
+    ``min_nights`` nights. It also cuts slopes and the wander of demand, so a cut is kept only if
     the jump across it, less the month's trend, is ``threshold`` times the usual such jump.
     """
     import ruptures
 
     nights = np.flatnonzero(np.isfinite(flows))
-    if len(nights) < max(FEWEST_NIGHTS, 2 * shortest):
+    if len(nights) < max(FEWEST_NIGHTS, 2 * min_nights):
         return []
     least = max(_RESOLUTION * float(np.median(np.abs(flows[nights]))), 1e-12)
     series = flows[nights] - _weekly_pattern(flows)[nights % 7]
     noise = max(_spread(np.diff(series)) / np.sqrt(2), least)
-    series = _without_spikes(series, 3 * noise) if shortest > 1 else series
-    search = ruptures.KernelCPD("linear", min_size=shortest).fit((series - series.mean()) / noise)
+    series = _without_spikes(series, 3 * noise) if min_nights > 1 else series
+    search = ruptures.KernelCPD("linear", min_size=min_nights).fit((series - series.mean()) / noise)
     cuts = np.array(search.predict(pen=2 * np.log(len(series)))[:-1], dtype=np.int64)  # Schwarz's
     edges = np.concatenate([[0], cuts, [len(series)]])
     widths = np.minimum(np.diff(edges), _WINDOW)
@@ -68,13 +69,13 @@ def find_steps(
         for cut, old, new, score in zip(
             cuts[kept], before[kept], after[kept], scores[kept], strict=True
         )
-        if abs(new - old) >= smallest
+        if abs(new - old) >= min_change
     ]
 
 
 def _spread(values: Floats) -> float:
     """A standard deviation that outliers do not move."""
-    return 1.4826 * float(np.median(np.abs(values - np.median(values))))
+    return _MAD_TO_SIGMA * float(np.median(np.abs(values - np.median(values))))
 
 
 def _weekly_pattern(flows: Floats) -> Floats:
@@ -115,6 +116,6 @@ def _usual_jump(series: Floats) -> tuple[Floats, Floats]:
     trend = jumps.rolling(_MONTH, center=True, min_periods=1).median()
     size = (jumps - trend).abs()
     seasonal = size.rolling(_SEASON, center=True, min_periods=1).median()
-    spread = 1.4826 * np.maximum(seasonal, size.median())
+    spread = _MAD_TO_SIGMA * np.maximum(seasonal, size.median())
     everywhere = np.arange(len(series))
     return np.interp(everywhere, at, trend), np.interp(everywhere, at, spread)

@@ -8,11 +8,12 @@ import numpy as np
 from leakexp.arrays import LITRE, Floats
 from leakexp.errors import InputError, warn
 from leakexp.losses.balance import WaterBalance
-from leakexp.losses.indicators import DAY, billed_flow
-from leakexp.losses.nightflow.district import DistrictHours, district_hours, known_mean, screened
+from leakexp.losses.indicators import DAY, billed_flow, warn_if_in_km
+from leakexp.losses.nightflow.district import DistrictHours, district_hours, known_mean
 from leakexp.losses.nightflow.nights import Nights, leakage_indicators, minimum_night_flow
 from leakexp.losses.nightflow.settings import NightSettings
 from leakexp.losses.nightflow.steps import FEWEST_NIGHTS, Step, find_steps
+from leakexp.losses.screening import false_readings
 from leakexp.measurements.files.logs import Log, Logs
 from leakexp.progress import progress
 
@@ -49,9 +50,7 @@ def study_nights(
 ) -> NightStudy:
     """``n1`` is the leakage exponent, and ``condition`` a step test's condition factor."""
     boundaries = settings.boundaries(logs.loggers)
-    checked = {name: screened(log) for name, log in logs.loggers.items()}
-    loggers = {name: log for name, (log, _) in checked.items()}
-    days = int(max(log.clock.max() for log in logs.loggers.values()) // DAY) + 1
+    loggers, flags, days = _screened(logs)
     studies, faults = [], []
     for boundary in progress(boundaries, "Districts"):
         try:
@@ -64,17 +63,29 @@ def study_nights(
     for fault in faults:
         warn(f"{fault} It is left out.")
     _warn_of_assumptions(settings, studies[0])
-    flags = {name: found for name, (_, found) in checked.items() if found}
     return NightStudy(studies, loggers, flags, logs.first_day)
+
+
+def _screened(logs: Logs) -> tuple[dict[str, Log], dict[str, list[str]], int]:
+    """The loggers without their false readings, their flags, and the days that they span."""
+    loggers, flags = {}, {}
+    for name, log in logs.loggers.items():
+        false, found = false_readings(name, log.kind, log.elapsed, log.values)
+        loggers[name] = replace(
+            log, clock=log.clock[~false], elapsed=log.elapsed[~false], values=log.values[~false]
+        )
+        if found:
+            flags[name] = found
+    return loggers, flags, int(max(log.clock.max() for log in logs.loggers.values()) // DAY) + 1
 
 
 def _study(
     district: DistrictHours, settings: NightSettings, n1: float, condition: float | None
 ) -> DistrictStudy:
-    nights = minimum_night_flow(district, settings.night, n1)
+    nights = minimum_night_flow(district, settings.night_hours, n1)
     known, wanted = nights.known, settings.steps
     steps = find_steps(
-        nights.night_flow, wanted.threshold, wanted.shortest, wanted.smallest * LITRE
+        nights.night_flow, wanted.threshold, wanted.min_nights, wanted.min_change * LITRE
     )
     mean_flow = float(np.nanmean(nights.mean_flow))
     figures = {
@@ -139,6 +150,8 @@ def _warn_of_assumptions(settings: NightSettings, study: DistrictStudy) -> None:
     if study.real_loss is None:
         warn("Real loss and the balance need task.connections or task.night_use.")
         return
+    if settings.length and settings.connections:
+        warn_if_in_km(settings.length, settings.connections, "task.length")
     if settings.connections is None and settings.connection_count:
         warn(f"{settings.connection_count:.0f} connections are assumed, from their density.")
     if study.district.pressure is None:
@@ -152,8 +165,7 @@ def _warn_of_assumptions(settings: NightSettings, study: DistrictStudy) -> None:
 
 def against_baseline(study: NightStudy, baseline: Logs, settings: NightSettings) -> NightStudy:
     """Add each district's median night flow in an earlier record, and the rise since then."""
-    loggers = {name: screened(log)[0] for name, log in baseline.loggers.items()}
-    days = int(max(log.clock.max() for log in baseline.loggers.values()) // DAY) + 1
+    loggers, _, days = _screened(baseline)
     try:
         earlier = {each.name: each for each in settings.boundaries(baseline.loggers)}
     except InputError as error:
@@ -164,7 +176,9 @@ def against_baseline(study: NightStudy, baseline: Logs, settings: NightSettings)
         if name not in earlier:
             raise InputError(f"data.baseline has no readings of {name}.")
         hours = district_hours(replace(earlier[name], pressures=()), loggers, days)
-        nights = minimum_night_flow(replace(hours, name=f"{name} (baseline)"), settings.night, 1.0)
+        nights = minimum_night_flow(
+            replace(hours, name=f"{name} (baseline)"), settings.night_hours, 1.0
+        )
         before = float(np.nanmedian(nights.night_flow)) / LITRE
         rise = found.figures["latest_night_flow_lps"] - before
         figures = {"baseline_night_flow_lps": before, "night_flow_rise_lps": rise}
