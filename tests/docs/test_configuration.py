@@ -10,15 +10,18 @@ from leakexp.registry import KINDS
 
 ROOT = Path(__file__).parents[2]
 PAGE = (ROOT / "docs/configuration.md").read_text("utf-8")
-OWN_PAGES = {"nightflow": "nightflow", "diagnose": "diagnose", "budget": "budget"}
 FILES = [
     ROOT / "conf/config.yaml",
     *(p for kind in KINDS for p in ROOT.glob(f"conf/{kind}/*.yaml")),
 ]
-ROWS = [
-    (key, yaml.safe_load(default))
-    for key, default in re.findall(r"^\| `([\w.]+)` \| `([^`]+)` \|", PAGE, re.MULTILINE)
-]
+
+
+def rows(text):
+    found = re.findall(r"^\| `([\w.]+)` \| `([^`]+)` \|", text, re.MULTILINE)
+    return [(key, yaml.safe_load(default)) for key, default in found]
+
+
+ROWS = rows(PAGE)
 
 
 def leaves(key, value):
@@ -42,12 +45,14 @@ def settings(path):
 
 @pytest.mark.parametrize("path", FILES, ids=lambda path: f"{path.parent.name}/{path.stem}")
 def test_every_key_is_documented_with_its_default(path):
-    if path.parent.name == "task" and path.stem in OWN_PAGES:
-        page = (ROOT / f"docs/{OWN_PAGES[path.stem]}.md").read_text("utf-8")
-        words = set(re.findall(r"\w+", " ".join(re.findall(r"`[^`\n]+`", page))))
-        assert [key for key, _ in settings(path) if key.rpartition(".")[2] not in words] == []
-    else:
-        assert [row for row in settings(path) if row not in ROWS] == []
+    assert [row for row in settings(path) if row not in ROWS] == []
+
+
+@pytest.mark.parametrize("task", ["nightflow", "diagnose", "budget"])
+def test_a_loss_task_has_its_own_keys_under_its_heading(task):
+    """They share names, such as task.n1, so one's row must not stand in for another's."""
+    section = re.search(rf"^### `task={task}`\n(.*?)^##", PAGE, re.MULTILINE | re.DOTALL)[1]
+    assert dict(rows(section)) == dict(settings(ROOT / f"conf/task/{task}.yaml"))
 
 
 def test_every_documented_key_exists():
