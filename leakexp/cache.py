@@ -4,7 +4,6 @@ import hashlib
 import os
 import pickle
 import re
-import sys
 import time
 import warnings
 from collections.abc import Callable, Iterator
@@ -15,6 +14,7 @@ from typing import Any, TypeVar
 from leakexp.digests import NoDigestError, digest
 from leakexp.errors import LeakexpWarning
 from leakexp.files import cache_folder, whole_file
+from leakexp.locks import locked
 
 T = TypeVar("T")
 _Doubts = list[tuple[str, type[Warning]]]
@@ -64,18 +64,12 @@ def _recorded(doubts: _Doubts) -> Iterator[None]:
 
 @contextmanager
 def _turn(path: Path, name: str) -> Iterator[None]:
-    """Wait while another process computes the same entry. Its death frees the lock."""
-    from filelock import FileLock, Timeout
-
+    """Wait while another process computes the same entry."""
     with ExitStack() as held:
-        with suppress(OSError, NotImplementedError):  # read-only, or a file system without locks
+        with suppress(OSError):  # a read-only cache
             path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
-            lock = FileLock(path.with_suffix(".lock"))
-            try:
-                held.enter_context(lock.acquire(timeout=10))
-            except Timeout:
-                print(f"Waiting for another run that is computing the {name}.", file=sys.stderr)
-                held.enter_context(lock.acquire())
+            holder = f"another run that is computing the {name}"
+            held.enter_context(locked(path.with_suffix(".lock"), holder, silence=10))
         yield
 
 

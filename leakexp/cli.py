@@ -16,8 +16,7 @@ from omegaconf import MISSING, DictConfig, OmegaConf
 
 from leakexp.composing import CONFIG_ERRORS, ROOT, plain, warn_of_hidden_files
 from leakexp.composing.yaml_files import take_over_files
-from leakexp.errors import FileError, InputError, LeakexpError
-from leakexp.files import expanded
+from leakexp.errors import InputError, LeakexpError
 from leakexp.overrides import as_typed, run_name
 from leakexp.sweeps.grid import take_over_sweeps
 
@@ -66,7 +65,6 @@ def _short_messages() -> Iterator[None]:
 
 def _single_run(config: DictConfig) -> None:
     from leakexp.runner import run
-    from leakexp.tracking import flattened
 
     with _short_messages():  # or Hydra would put a line of its own before ours
         hydra_config = HydraConfig.get()
@@ -74,15 +72,7 @@ def _single_run(config: DictConfig) -> None:
             raise InputError("hydra/sweeper: only the basic one can be used.")
         warn_of_hidden_files(hydra_config.runtime.config_sources)
         settings: Any = OmegaConf.to_container(config, resolve=True, throw_on_missing=True)
-        try:
-            run(settings, run_name(hydra_config.overrides.task))
-        except FileError as error:
-            keys = [key for key, value in flattened(settings) if _same_path(value, error.path)]
-            raise InputError(": ".join([*keys[:1], str(error)])) from None
-
-
-def _same_path(value: Any, path: str | os.PathLike[str]) -> bool:
-    return isinstance(value, str) and expanded(value) == expanded(path)
+        run(settings, run_name(hydra_config.overrides.task))
 
 
 def _check_choices(words: list[str]) -> None:

@@ -4,15 +4,28 @@ import dataclasses
 import datetime
 import enum
 import hashlib
+import platform
 import sys
 from collections.abc import Iterator, Mapping, Set
 from functools import cache
-from importlib.metadata import PackageNotFoundError, version
+from importlib.metadata import version
 from pathlib import Path, PurePath
 
 import numpy as np
 
-_NUMERICS = ("numpy", "scipy", "numba", "epanet-plus", "pymoo", "pyswarms", "scikit-learn")
+from leakexp.version import __version__
+
+_LIBRARIES = (
+    "numpy",
+    "scipy",
+    "numba",
+    "epanet-plus",
+    "pymoo",
+    "pyswarms",
+    "ruptures",
+    "scikit-learn",
+    "hydra-core",
+)
 _SPELT_OUT = (int, float, complex, str, range, PurePath, datetime.date, datetime.timedelta)
 
 
@@ -22,7 +35,7 @@ class NoDigestError(TypeError):
 
 def digest(value: object) -> str:
     """Changes with ``value``, with the source of the classes in it, and with leakexp itself."""
-    whole = hashlib.sha256(_OWN_SOURCE + _library_versions())
+    whole = hashlib.sha256(_OWN_SOURCE + repr(versions()).encode())
     for piece in _pieces(value):
         data = piece.encode(errors="surrogatepass") if isinstance(piece, str) else piece
         whole.update(len(data).to_bytes(8))
@@ -83,14 +96,10 @@ def _source(package: str) -> bytes:
 
 
 @cache
-def _library_versions() -> bytes:
-    found = [sys.version]
-    for name in _NUMERICS:
-        try:
-            found.append(version(name))
-        except PackageNotFoundError:
-            found.append("")
-    return repr(found).encode()
+def versions() -> dict[str, str]:
+    """Of all that a result may depend on."""
+    own = {"leakexp": __version__, "python": platform.python_version()}
+    return own | {name: version(name) for name in _LIBRARIES}
 
 
 # Read at once: a file that is edited during a long run is not the code that is running.

@@ -1,38 +1,32 @@
 """From a resolved config to a run folder and a tracked run."""
 
-import errno
 import json
 import os
-import platform
-import shutil
 import sys
-import tempfile
 import time
 import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass
-from datetime import datetime
-from importlib.metadata import version
-from itertools import count
 from pathlib import Path
 from typing import Any
 
 import yaml
 from pydantic_core import to_jsonable_python
 
-from leakexp.errors import InputError, LeakexpError, LeakexpWarning, warn
+from leakexp.digests import versions
+from leakexp.errors import FileError, InputError, LeakexpError, LeakexpWarning, warn
+from leakexp.files import expanded
+from leakexp.keys import flattened
 from leakexp.overrides import BOOKKEEPING
 from leakexp.registry import KINDS, build, name_of, validated
 from leakexp.reports import page
+from leakexp.reports.stored import FORMAT
+from leakexp.run_folder import run_folder
 from leakexp.tasks.job import Job, Outcome
 from leakexp.tasks.settings import Settings
 from leakexp.threads import serial_linear_algebra
-from leakexp.tracking import Outage, RunRecord, Tracker, check_store, flattened
-from leakexp.version import __version__
-
-RESULT_FORMAT = 1
-_LIBRARIES = ("numpy", "scipy", "numba", "epanet-plus", "pyswarms", "scikit-learn", "hydra-core")
+from leakexp.tracking import Outage, RunRecord, Tracker, check_store
 
 
 def build_job(config: Mapping[str, Any]) -> Job:
@@ -57,11 +51,6 @@ def resolved_config(job: Job) -> dict[str, Any]:
     return json.loads(json.dumps(config | asdict(job.settings), default=to_jsonable_python))
 
 
-def versions() -> dict[str, str]:
-    own = {"leakexp": __version__, "python": platform.python_version()}
-    return own | {name: version(name) for name in _LIBRARIES}
-
-
 def output_names(job: Job) -> tuple[str, ...]:
     return ("result.json", "config.yaml", *page.OUTPUTS, *job.task.outputs)
 
@@ -74,7 +63,7 @@ def run(config: Mapping[str, Any], name: str) -> None:
     """Carry out a single run, print its summary and log it."""
     began, job = time.time(), build_job(config)
     settings, name = job.settings, name or f"{name_of(job.task)} {name_of(job.source)}"
-    chosen = Path(settings.out).expanduser() if settings.out else None
+    chosen = expanded(settings.out) if settings.out else None
     taken = [file for file in output_names(job) if chosen and os.path.lexists(chosen / file)]
     if taken and not settings.overwrite:
         raise InputError(
@@ -121,8 +110,8 @@ def carry_out(
     job: Job, name: str, chosen: Path | None, began: float, quiet: bool = False
 ) -> Finished:
     """Run the task and write its files, in the folder ``chosen`` or a new one."""
-    with _collected_warnings(quiet) as doubts, _run_folder(chosen) as (draft, folder):
-        with serial_linear_algebra():
+    with _collected_warnings(quiet) as doubts, run_folder(chosen) as (draft, folder):
+        with serial_linear_algebra(), _files_named_by_setting(job):
             outcome = job.task.run(job, draft)
         outcome.timings["seconds"] = time.time() - began
         _write_result(draft, job, outcome, doubts)
@@ -142,7 +131,7 @@ def carry_out(
 
 def _write_result(folder: Path, job: Job, outcome: Outcome, doubts: list[str]) -> None:
     network, config = job.used_network, resolved_config(job)
-    head = {"format": RESULT_FORMAT, "task": name_of(job.task), "network": network and network.name}
+    head = {"format": FORMAT, "task": name_of(job.task), "network": network and network.name}
     tail = {"warnings": doubts, "timings": outcome.timings, "versions": versions()}
     result, before = head | outcome.result | tail, set(folder.iterdir())
     try:
@@ -155,6 +144,19 @@ def _write_result(folder: Path, job: Job, outcome: Outcome, doubts: list[str]) -
     (folder / "result.json").write_text(text + "\n", encoding="utf-8")
     text = yaml.safe_dump(config, sort_keys=False, allow_unicode=True)
     (folder / "config.yaml").write_text(text, encoding="utf-8")
+
+
+@contextmanager
+def _files_named_by_setting(job: Job) -> Iterator[None]:
+    try:
+        yield
+    except FileError as error:
+        keys = [
+            key
+            for key, value in flattened(resolved_config(job))
+            if isinstance(value, str) and expanded(value) == expanded(error.path)
+        ]
+        raise InputError(": ".join([*keys[:1], str(error)])) from None
 
 
 @contextmanager
@@ -175,47 +177,3 @@ def _collected_warnings(quiet: bool) -> Iterator[list[str]]:
 
         warnings.showwarning = show
         yield doubts
-
-
-def new_folder() -> Path:
-    stem = Path("outputs", datetime.now().strftime("%Y-%m-%d_%H-%M-%S"))
-    for attempt in count(1):
-        folder = stem.with_name(stem.name + (f"_{attempt}" if attempt > 1 else ""))
-        try:
-            folder.mkdir(parents=True)
-            break
-        except FileExistsError:
-            if not folder.exists():
-                raise
-    return folder
-
-
-@contextmanager
-def _run_folder(chosen: Path | None) -> Iterator[tuple[Path, Path]]:
-    """A draft folder, whose files move to the run's folder only once all are written."""
-    try:
-        is_new = chosen is None or not chosen.exists()
-        folder = chosen or new_folder()
-        folder.mkdir(parents=True, exist_ok=True)
-        draft = Path(tempfile.mkdtemp(prefix=".draft-", dir=folder))
-    except OSError as error:
-        raise InputError(f"out: cannot write in {chosen or 'outputs'}: {error.strerror}.") from None
-    try:
-        yield draft, folder
-        # An earlier result.json goes first and the new one last, so that it marks a whole run.
-        (folder / "result.json").unlink(missing_ok=True)
-        for path in sorted(draft.iterdir(), key=lambda path: path.name == "result.json"):
-            if path.is_dir():
-                shutil.copytree(
-                    path, folder / path.name, copy_function=shutil.move, dirs_exist_ok=True
-                )
-            else:
-                path.replace(folder / path.name)
-    except OSError as error:
-        if error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
-            raise
-        raise LeakexpError(f"Cannot write the result in {folder}: {error.strerror}.") from None
-    finally:
-        shutil.rmtree(draft, ignore_errors=True)
-        if is_new and not any(folder.iterdir()):
-            folder.rmdir()

@@ -4,6 +4,7 @@ import logging
 import os
 import re
 import shlex
+import shutil
 import socket
 import sqlite3
 import sys
@@ -40,15 +41,6 @@ class RunRecord:
     artefacts: tuple[Path, ...] = ()
     failure: str | None = None
     ended: float = field(default_factory=time.time)
-
-
-def flattened(settings: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
-    """Config keys as they are typed: ``optimizer`` for its name, ``optimizer.particles``."""
-    for key, value in settings.items():
-        if isinstance(value, Mapping) and value:
-            yield from flattened(value, f"{prefix}{key}.")
-        else:
-            yield (prefix[:-1] if key == "name" and prefix else f"{prefix}{key}"), value
 
 
 def mlflow_key(name: str) -> str:
@@ -199,8 +191,16 @@ class Tracker:
         if uri.startswith(("http://", "https://")):
             return [f"MLflow     {uri.rstrip('/')}{page}"]
         quiet = "MLFLOW_DISABLE_TELEMETRY=true MLFLOW_SERVER_ENABLE_JOB_EXECUTION=false"
-        command = f"{quiet} mlflow ui --workers 1 --backend-store-uri {shlex.quote(uri)}"
+        command = f"{quiet} {_program()} ui --workers 1 --backend-store-uri {shlex.quote(uri)}"
         return [f"Compare runs at http://127.0.0.1:5000{page} after:", f"  {command}"]
+
+
+def _program() -> str:
+    """After ``make demo``, say, this environment's programs are not on the user's PATH."""
+    found = shutil.which("mlflow")
+    if found and Path(found).parent == Path(sys.executable).parent:
+        return "mlflow"
+    return f"{shlex.quote(sys.executable)} -m mlflow"
 
 
 def _create(database: Path, artefacts: Path) -> None:

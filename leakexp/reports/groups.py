@@ -1,10 +1,12 @@
 """Which settings vary among runs, and the runs that share them."""
 
 import json
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import chain
 from typing import Any
 
+from leakexp.keys import flattened
 from leakexp.reports.stored import StoredRun
 
 Settings = dict[str, Any]
@@ -28,21 +30,19 @@ class Group:
 
 def settings_of(run: StoredRun) -> Settings:
     """Every setting that bears on the result, under the key that the command line takes."""
-    return dict(_flat({key: v for key, v in run.config.items() if key not in _NO_BEARING}))
-
-
-def _flat(config: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
-    for key, value in config.items():
-        if isinstance(value, Mapping):
-            yield from _flat(value, f"{prefix}{key}.")
-        else:
-            yield (prefix[:-1] if prefix and key == "name" else f"{prefix}{key}"), value
+    bearing = {key: value for key, value in run.config.items() if key not in _NO_BEARING}
+    return {key: value for key, value in flattened(bearing) if value != {}}
 
 
 def text(value: Any) -> str:
     if isinstance(value, float):
         return f"{value:.12g}"
     return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False, default=str)
+
+
+def short(value: Any) -> str:
+    whole = text(value)
+    return whole if len(whole) <= 40 else f"{whole[:15]}…{whole[-24:]}"
 
 
 def order(value: Any) -> tuple[bool, Any]:
@@ -57,14 +57,17 @@ def is_method(key: str) -> bool:
     return key.partition(".")[0] in _METHODS
 
 
-def grouped(runs: Sequence[StoredRun], pool: Sequence[str]) -> list[Group]:
-    """A group for each combination of the settings that vary, other than those in ``pool``."""
-    every = [settings_of(run) for run in runs]
+def grouped(runs: Sequence[StoredRun], pool: Sequence[str], first: Sequence[str]) -> list[Group]:
+    """A group for each combination of the settings that vary, other than those in ``pool``.
+
+    The keys in ``first`` lead, so that figures are labelled by what a sweep's user typed.
+    """
+    every, versions = [settings_of(run) for run in runs], [run.version for run in runs]
     keys = [
         key
-        for key in dict.fromkeys(key for settings in every for key in settings)
+        for key in dict.fromkeys(chain(first, *every))
         if not any(key == name or key.startswith(f"{name}.") for name in pool)
-        and _varies(key, every)
+        and _varies(key, every, versions)
     ]
     groups: dict[tuple[Any, ...], Group] = {}
     for run, settings in zip(runs, every, strict=True):
@@ -73,18 +76,20 @@ def grouped(runs: Sequence[StoredRun], pool: Sequence[str]) -> list[Group]:
     return [groups[key] for key in sorted(groups)]
 
 
-def _varies(key: str, every: list[Settings]) -> bool:
+def _varies(key: str, every: list[Settings], versions: list[str]) -> bool:
     """Whether it differs other than by following another setting, or the choice of its group."""
     if key in _FOLLOWERS:
         leader, factor = _FOLLOWERS[key]
         if all(is_number(s.get(leader)) and s.get(key) == factor * s[leader] for s in every):
             return False
     parent = key.partition(".")[0] if "." in key else None
+    # A run of another version may lack the key, which then says nothing about that run.
+    aware = {version for settings, version in zip(every, versions, strict=True) if key in settings}
     values: dict[str, set[str]] = {}
-    for settings in every:
-        if key in settings:  # a run of an older version lacks the newer keys
+    for settings, version in zip(every, versions, strict=True):
+        if version in aware:
             choice = text(settings.get(parent) if parent else None)
-            values.setdefault(choice, set()).add(text(settings[key]))
+            values.setdefault(choice, set()).add(text(settings.get(key)))
     return any(len(seen) > 1 for seen in values.values())
 
 

@@ -1,7 +1,8 @@
-"""What the HTML pages share: templates, embedded pictures, tables and numbers as text."""
+"""What reports share: templates, embedded pictures, tables and numbers as text."""
 
 import base64
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from importlib.resources import files
 from pathlib import Path
@@ -21,6 +22,12 @@ class Table:
     rows: list[list[str]]
     title: str = ""
     note: str = ""
+
+
+def aligned(rows: Sequence[Sequence[str]]) -> list[str]:
+    """A table for the terminal."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
 
 
 def render(path: Path, template: str, **values: Any) -> None:

@@ -11,10 +11,10 @@ from typing import Any
 import yaml
 
 from leakexp.errors import InputError
-from leakexp.files import decode, read_bytes
+from leakexp.files import decode, expanded, read_bytes
 
-NEWEST_FORMAT = 1
-_RESULT, _FAILURE = "result.json", "failure.txt"
+FORMAT = 1  # of the results that are written now
+_RESULT, FAILURE, LEDGER = "result.json", "failure.txt", ".sweep"
 
 
 class UnusableRun(InputError):
@@ -27,6 +27,10 @@ class StoredRun:
     result: dict[str, Any]
     config: dict[str, Any]
 
+    @property
+    def version(self) -> str:
+        return str((self.result.get("versions") or {}).get("leakexp", "unknown"))
+
 
 def open_run(folder: Path) -> StoredRun:
     """The one way in to a stored run. An older format is brought up to date here."""
@@ -36,17 +40,26 @@ def open_run(folder: Path) -> StoredRun:
     stored = result.get("format")
     if type(stored) is not int or stored < 1:
         raise UnusableRun(f"{folder / _RESULT} is not a result of leakexp: it has no format.")
-    if stored > NEWEST_FORMAT:
+    if stored > FORMAT:
         raise InputError(
             f"{folder / _RESULT} has format {stored}, and this leakexp reads up to "
-            f"{NEWEST_FORMAT}. Upgrade leakexp to open it."
+            f"{FORMAT}. Upgrade leakexp to open it."
         )
     return StoredRun(folder, result, _read(folder / "config.yaml", yaml.safe_load))
 
 
+def swept_values(folder: Path) -> dict[str, str]:
+    """What a sweep's job was told for each setting that varies; nothing for a single run."""
+    try:
+        entry = json.loads((folder.parent / LEDGER / f"{folder.name}.json").read_bytes())
+        return dict(entry["varied"])
+    except (OSError, KeyError, TypeError, ValueError):
+        return {}
+
+
 def _why_not(folder: Path) -> str:
     try:
-        job, reason, *_ = decode(read_bytes(folder / _FAILURE)).splitlines()
+        job, reason, *_ = decode(read_bytes(folder / FAILURE)).splitlines()
     except ValueError:  # no such file, or too short a one
         return "the job failed or did not finish."
     return f"{job} failed. {reason}"
@@ -68,7 +81,7 @@ def find_runs(places: Sequence[str]) -> list[Path]:
     """The run folders in or under each folder or glob, each once, failed jobs included."""
     found: dict[Path, Path] = {}
     for place in places:
-        path = Path(place).expanduser()
+        path = expanded(place)
         # A folder's name may itself hold [ or *.
         paths = [path] if path.exists() else map(Path, sorted(glob.glob(str(path), recursive=True)))  # noqa: PTH207
         folders = [path.parent if path.name == _RESULT else path for path in paths]
@@ -98,10 +111,10 @@ def newest_runs(outputs: Path) -> Path:
 def _runs_under(folder: Path, depth: int = 4) -> list[Path]:
     if (folder / _RESULT).is_file():
         return [] if _is_report(folder) else [folder]
-    if (folder / _FAILURE).is_file():
+    if (folder / FAILURE).is_file():
         return [folder]
     # A sweep lists its jobs, since one that never ran has no folder.
-    if jobs := [path.stem for path in folder.glob(".sweep/*.json") if path.stem.isdecimal()]:
+    if jobs := [path.stem for path in folder.glob(f"{LEDGER}/*.json") if path.stem.isdecimal()]:
         return [folder / number for number in sorted(jobs, key=int)]
     inner = _folders_in(folder) if depth else []
     return [run for path in inner for run in _runs_under(path, depth - 1)]

@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
+from leakexp.reports.comparison import Comparison, Row
 from leakexp.reports.drawing import BLUE, GREEN, ORANGE, RED, figure
 from leakexp.reports.groups import Group, is_method, is_number, order, telling_keys, text
-from leakexp.reports.intervals import Estimate, distances
+from leakexp.reports.intervals import distances
 from leakexp.reports.markup import metric, words
 
 CHARTS = ("heat_map.png", "trend.png", "distance_curves.png")
-Row = tuple[Group, dict[str, Estimate]]
 _MOST_PANELS, _MOST_CELLS = 12, 20
 _COLOURS = (BLUE, RED, GREEN, ORANGE, "#CC79A7", "#56B4E9", "#333333")
 _DASHES = ("-", "--", "-.", ":")
@@ -21,11 +21,11 @@ _MOST_CURVES = 14
 _USUAL_AXES = ("noise", "calibration_error")
 
 
-def draw_charts(folder: Path, rows: list[Row]) -> tuple[list[Path], list[str]]:
+def draw_charts(folder: Path, comparison: Comparison) -> tuple[list[Path], list[str]]:
     """The figures that suit what varies, and notes on what they leave out."""
     heat_map, trend, curves = (folder / name for name in CHARTS)
-    groups = [group for group, _ in rows]
-    keys, names = telling_keys(groups), headline_metrics(rows)
+    rows, groups = comparison.rows, comparison.groups
+    keys, names = comparison.telling_keys, comparison.headline_metrics
     levels = {key: _levels(groups, key) for key in keys}
     numeric = [key for key in keys if all(map(is_number, levels[key]))]
     coarse = [key for key in numeric if len(levels[key]) <= _MOST_CELLS]
@@ -42,16 +42,6 @@ def draw_charts(folder: Path, rows: list[Row]) -> tuple[list[Path], list[str]]:
         _draw_curves(curves, scored, notes)
         drawn.append(curves)
     return drawn, notes
-
-
-def headline_metrics(rows: list[Row]) -> list[str]:
-    names = list(dict.fromkeys(name for _, figures in rows for name in figures))
-    names = [name for name in names if not name.startswith("seconds")]
-    moving = [n for n in names if len({f[n].value for _, f in rows if n in f}) > 1]
-    if "mean_distance_m" in names:
-        usual = ["exact_rate", "mean_distance_m"]
-        return usual if set(usual) & set(moving) else [*moving[:1], *usual][:2]
-    return (moving or names)[:2]
 
 
 def _levels(groups: Sequence[Group], key: str) -> list[Any]:

@@ -104,11 +104,10 @@ class Family:
         }
         metrics = {f"metrics.`{mlflow_key(key)}`": len(key) for key in main_metrics(jobs)}
         longest = max(len(job.name) for job in jobs)
-        # A long name and its many settings would push every score out of sight, so two go first.
-        crowded = longest > _LONGEST_NAME
-        letters = dict(list(metrics.items())[: 2 * crowded]) | settings | metrics
+        # The name already holds the settings, so two scores go before them, to be in sight.
+        letters = dict(list(metrics.items())[:2]) | settings | metrics
         columns = list(letters)
-        widths = {_NAME_COLUMN: 150 if crowded else 110 + 7 * longest}
+        widths = {_NAME_COLUMN: 150 if longest > _LONGEST_NAME else 110 + 7 * longest}
         widths |= {column: min(45 + 7 * count, 300) for column, count in letters.items()}
         state = {
             "searchFilter": f"tags.sweep = '{self.identity}'",

@@ -9,6 +9,7 @@ from typing import Any
 
 from leakexp.digests import NoDigestError, digest
 from leakexp.errors import LeakexpError
+from leakexp.files import expanded
 from leakexp.registry import KINDS, components
 from leakexp.runner import parameters, resolved_config
 from leakexp.tasks.job import Job
@@ -56,7 +57,7 @@ def _texts(value: Any) -> Iterator[str]:
 
 def _files(text: str) -> list[Path]:
     try:
-        path = Path(text).expanduser()
+        path = expanded(text)
         matches = [path]
         if not path.exists() and any(sign in text for sign in "*?["):
             folder = next((parent for parent in path.parents if parent.is_dir()), Path())
@@ -65,7 +66,7 @@ def _files(text: str) -> list[Path]:
             matches = [folder / name for name in names]
         within = [file for match in matches if match.is_dir() for file in match.rglob("[!.]*")]
         return sorted(file for file in {*matches, *within} if file.is_file())
-    except (OSError, ValueError, RuntimeError):  # text that cannot be a path
+    except (OSError, ValueError):  # text that cannot be a path
         return []
 
 

@@ -4,21 +4,19 @@ import hashlib
 import json
 import os
 import shutil
-import sys
 import time
 import uuid
-from collections.abc import Iterable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from collections.abc import Iterable
+from contextlib import AbstractContextManager, suppress
 from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any, Literal
 
-from filelock import FileLock, Timeout
 from pydantic_core import to_jsonable_python
 
 from leakexp.files import whole_file
-
-FAILURE = "failure.txt"
+from leakexp.locks import locked
+from leakexp.reports.stored import FAILURE, LEDGER
 
 
 @dataclass(frozen=True)
@@ -57,7 +55,7 @@ class Ledger:
 
     @property
     def home(self) -> Path:
-        return self.folder / ".sweep"
+        return self.folder / LEDGER
 
     def job_folder(self, number: int) -> Path:
         return self.folder / str(number)
@@ -138,18 +136,8 @@ class Ledger:
             for name in (self.home / "report").read_text("utf-8").splitlines():
                 (self.folder / name).unlink(missing_ok=True)
 
-    @contextmanager
-    def locked(self, name: object, holder: str) -> Iterator[None]:
-        """Wait for whoever else is at work here. The system frees a dead process's lock."""
-        lock = FileLock(self.home / f"{name}.lock")
-        with ExitStack() as held:
-            with suppress(NotImplementedError):  # some clusters' file systems have no locks
-                try:
-                    held.enter_context(lock.acquire(timeout=1))
-                except Timeout:
-                    print(f"Waiting for {holder} in {self.folder}.", file=sys.stderr, flush=True)
-                    held.enter_context(lock.acquire())
-            yield
+    def locked(self, name: object, holder: str) -> AbstractContextManager[None]:
+        return locked(self.home / f"{name}.lock", f"{holder} in {self.folder}", silence=1)
 
 
 def _plain_value(value: Any) -> Any:

@@ -10,13 +10,16 @@ from dataclasses import replace
 from pathlib import Path
 
 from leakexp.errors import InputError, LeakexpError
+from leakexp.files import expanded
 from leakexp.overrides import run_name
-from leakexp.reports import sweep as sweep_report
+from leakexp.reports.comparison import Comparison
+from leakexp.reports.stored import FAILURE
+from leakexp.reports.sweep import write_comparison
 from leakexp.runner import build_job, parameters, reason_for
 from leakexp.sweeps.family import Family
 from leakexp.sweeps.grid import Cell
 from leakexp.sweeps.launching import Launcher
-from leakexp.sweeps.ledger import FAILURE, Entry, Ledger
+from leakexp.sweeps.ledger import Entry, Ledger
 from leakexp.sweeps.resuming import claimed, key_of, own_folders
 from leakexp.sweeps.table import table_lines
 from leakexp.tasks.settings import Settings
@@ -29,7 +32,7 @@ def run_sweep(
     """Without ``out``, the sweep's folder is ``place``, or one of its own ``within`` that."""
     jobs, settings = _jobs(cells)
     if settings.out or not within:
-        folders, overwrite = iter([Path(settings.out or place).expanduser()]), settings.overwrite
+        folders, overwrite = iter([expanded(settings.out or place)]), settings.overwrite
     else:
         folders, overwrite = own_folders(place, jobs), False
     with claimed(folders, jobs, overwrite) as (ledger, entries), _ended_like_ctrl_c():
@@ -91,7 +94,7 @@ class _Sweep:
             self._connect()
             launcher.run(self.ledger, [job for job in waiting if not job.failure], self._collect)
             self._collect()
-            print("", *table_lines(self.jobs), "", f"Results    {self.ledger.folder}", sep="\n")
+            print("", *table_lines(self.jobs), "", sep="\n")
             report = self._report()
         except KeyboardInterrupt:
             print("\nInterrupted. The same command resumes the sweep.", file=sys.stderr)
@@ -132,7 +135,7 @@ class _Sweep:
 
     def _announce(self, job: Entry) -> None:
         share = f"{sum(other.is_over for other in self.jobs)}/{len(self.jobs)}"
-        outcome = "failed" if job.failure else f"{job.ended - job.began:.1f} s"
+        outcome = "failed" if job.failure else f"{job.metrics['seconds']:.1f} s"
         print(f"{share:<10} {job.name} ({outcome})", flush=True)
         for doubt in job.doubts:
             if doubt not in self.doubts:
@@ -145,10 +148,13 @@ class _Sweep:
         folder = self.ledger.folder
         runs = [self.ledger.job_folder(job.number) for job in self.jobs]  # it names failed ones
         written: list[Path] = []
+        print(f"Results    {folder}")
         try:
             with tempfile.TemporaryDirectory(dir=self.ledger.home) as draft:
                 if any(job.status == "finished" for job in self.jobs):
-                    sweep_report.write_sweep_report(runs, Path(draft))
+                    write_comparison(comparison := Comparison(runs), Path(draft))
+                    for note in comparison.caveats():
+                        print(f"Note       {note}")
                 for path in sorted(Path(draft).iterdir()):
                     written.append(path.replace(folder / path.name))
             self.ledger.note_report(written)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from leakexp.reports.markup import aligned, number
 from leakexp.sweeps.ledger import Entry
 
 _FIRST = ("exact_rate", "mean_distance_m", "within_300m_rate")
@@ -30,16 +31,8 @@ def table_lines(jobs: Sequence[Entry]) -> list[str]:
     metrics = main_metrics(jobs)
     rows = [["job", *jobs[0].varied, *metrics]]
     for job in jobs[:_MOST_ROWS]:
-        figures = [_figure(job.metrics.get(name)) for name in metrics]
+        figures = [number(job.metrics.get(name)) or "-" for name in metrics]
         if job.status != "finished":
             figures = [job.status] + [""] * (len(metrics) - 1)
         rows.append([str(job.number), *job.varied.values(), *figures])
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
-    return lines + [f"and {len(jobs) - _MOST_ROWS} more"] * (len(jobs) > _MOST_ROWS)
-
-
-def _figure(value: float | None) -> str:
-    if value is None:
-        return "-"
-    return f"{value:.0f}" if abs(value) >= 100 else f"{value:.3g}"
+    return aligned(rows) + [f"and {len(jobs) - _MOST_ROWS} more"] * (len(jobs) > _MOST_ROWS)

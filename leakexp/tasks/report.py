@@ -2,8 +2,11 @@ from pathlib import Path
 
 from leakexp.errors import InputError, warn
 from leakexp.registry import Id, component
+from leakexp.reports.comparison import Comparison
+from leakexp.reports.groups import short
+from leakexp.reports.markup import aligned
 from leakexp.reports.stored import find_runs, newest_runs
-from leakexp.reports.sweep import OUTPUTS, Comparison, short, with_interval
+from leakexp.reports.sweep import OUTPUTS, with_interval, write_comparison
 from leakexp.tasks.job import Job, Outcome
 
 _ROWS_SHOWN = 12
@@ -24,7 +27,7 @@ class Report:
             raise InputError(f"task.runs: no run can be used. {comparison.left_out[0]}")
         for reason in comparison.left_out:
             warn(f"Left out: {reason}")
-        comparison.write(folder)
+        write_comparison(comparison, folder)
         metrics = {"runs": len(comparison.runs), "runs_left_out": len(comparison.left_out)}
         result = {
             "runs": [str(run.folder) for run in comparison.runs],
@@ -48,10 +51,7 @@ def _lines(comparison: Comparison) -> list[str]:
     for group, figures in comparison.rows[:_ROWS_SHOWN]:
         estimates = (with_interval(name, figures.get(name), " ") for name in names)
         rows.append([*(short(group.settings[key]) for key in keys), *estimates])
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    lines = [f"{'':11}{'  '.join(map(str.ljust, row, widths))}".rstrip() for row in rows if row]
+    lines = [f"{'':11}{line}" for line in aligned(rows) if line]
     if len(comparison.rows) > _ROWS_SHOWN:
         lines.append(f"{'':11}and {len(comparison.rows) - _ROWS_SHOWN} more rows in table.csv")
-    if note := comparison.one_solver_note:
-        lines.append(f"Note       {note}")
-    return lines
+    return lines + [f"Note       {note}" for note in comparison.caveats()]

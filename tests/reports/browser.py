@@ -11,8 +11,9 @@ from itertools import count
 NAMES = ("chromium", "chromium-browser", "google-chrome", "google-chrome-stable")
 _FLAGS = (
     "--headless",
-    "--no-sandbox",  # which root cannot have
     "--disable-gpu",
+    "--disable-quic",
+    "--disable-sync",
     "--hide-scrollbars",
     "--disable-dev-shm-usage",
     "--disable-background-networking",
@@ -34,8 +35,9 @@ class Browser:
     def __init__(self, program, profile):
         # Chromium reads commands on descriptor 3 and answers on 4.
         shell = ["sh", "-c", 'exec "$@" 3<&0 4>&1 </dev/null >/dev/null 2>&1', "sh"]
+        sandbox = ["--no-sandbox"] if os.geteuid() == 0 else []  # root cannot have one
         self.process = subprocess.Popen(
-            [*shell, program, *_FLAGS, f"--user-data-dir={profile}", "about:blank"],
+            [*shell, program, *_FLAGS, *sandbox, f"--user-data-dir={profile}", "about:blank"],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
         )

@@ -4,6 +4,8 @@ import json
 
 import yaml
 
+from leakexp.reports.comparison import Comparison
+from leakexp.reports.sweep import write_comparison
 from tests.models import model
 
 SCRIPT, FORMULA, TAG = "</script><script>ran=1</script>", "=1+1", "<img/src=x>$_{"
@@ -81,6 +83,10 @@ def result(cases, **more):
         "metrics": {},
         "warnings": [],
     } | more
+
+
+def compare(runs, out):
+    return write_comparison(Comparison(runs), out)
 
 
 def store(folder, distances, config=None, **more):

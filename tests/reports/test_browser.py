@@ -6,7 +6,6 @@ import math
 import pytest
 
 from leakexp.reports.page import write_page
-from leakexp.reports.sweep import write_sweep_report
 from tests.reports import samples
 from tests.reports.browser import NAMES, Browser, find_chromium
 from tests.reports.samples import FORMULA, SCRIPT, TAG
@@ -168,7 +167,7 @@ def test_a_sweeps_table_sorts_by_value(browser, tmp_path):
             {"a": [90, 90], SCRIPT: [1000], "c": [0, 400]}.items()
         )
     ]
-    browser.open(write_sweep_report(runs, tmp_path)[0])
+    browser.open(samples.compare(runs, tmp_path)[0])
     headings = browser.run("[...document.querySelectorAll('#statistics th')].map(c => c.innerText)")
     browser.click(f"#statistics th:nth-child({headings.index('Mean distance (m)') + 1})")
     firsts = "[...document.querySelectorAll('#statistics td:first-child')].map(c => c.innerText)"

@@ -9,9 +9,8 @@ import pytest
 
 from leakexp.cli import main
 from leakexp.reports.intervals import bootstrap, student, wilson
-from leakexp.reports.stored import NEWEST_FORMAT
-from leakexp.reports.sweep import write_sweep_report
-from tests.reports.samples import FORMULA, store
+from leakexp.reports.stored import FORMAT
+from tests.reports.samples import FORMULA, compare, store
 
 
 def table(folder):
@@ -53,7 +52,7 @@ def test_seeds_are_pooled_case_by_case_and_followers_are_no_columns(tmp_path):
         config |= {"flow_noise": 10 * noise, "calibration_error": error, "demand_error": error}
         distances = [0, 0, 20_000 * noise] if seed else [1000 * error]
         runs.append(store(tmp_path / str(len(runs)), distances, config))
-    files = write_sweep_report(runs, tmp_path / "out")
+    files = compare(runs, tmp_path / "out")
     names = ["report.html", "table.csv", "heat_map.png", "distance_curves.png"]
     assert [file.name for file in files if file.is_file()] == names
     rows = table(tmp_path / "out")
@@ -70,23 +69,35 @@ def test_rows_say_where_one_solver_made_and_explained_the_data(tmp_path):
         store(tmp_path / name, [0], {"truth": {"solver": name}}, truth_solver=name)
         for name in ("elastic", "rigid")
     ]
-    page = write_sweep_report(runs, tmp_path)[0].read_text("utf-8")
+    page = compare(runs, tmp_path)[0].read_text("utf-8")
     assert [row["one_solver"] for row in table(tmp_path)] == ["no", "yes"]
     assert "In the rows marked under One solver" in page
-    assert "both made" not in write_sweep_report(runs[:1], tmp_path)[0].read_text("utf-8")
-    assert not (tmp_path / "trend.png").exists()
+    assert "both made" not in compare(runs[:1], tmp_path)[0].read_text("utf-8")
+
+
+def test_rows_of_one_leak_say_how_to_get_more(tmp_path):
+    runs = [store(tmp_path / str(seed), [0], {"seed": seed}) for seed in (0, 1)]
+    assert "add leak.cases" in compare(runs[:1], tmp_path)[0].read_text("utf-8")
+    assert "add leak.cases" not in compare(runs, tmp_path)[0].read_text("utf-8")
+
+
+def test_a_key_that_only_some_runs_have_keeps_them_apart(tmp_path):
+    runs = [
+        store(tmp_path / str(number), [0], {"elastic": {"pipes": pipes}})
+        for number, pipes in enumerate([{"P7": 400}, {}])
+    ]
+    compare(runs, tmp_path)
+    assert [row["elastic.pipes.P7"] for row in table(tmp_path)] == ["400", ""]
 
 
 def test_failed_damaged_and_repeated_runs_are_named_and_left_out(tmp_path):
     good, again = (store(tmp_path / name, [0, 50]) for name in ("good", "again"))
     cut = store(tmp_path / "cut", [0], {"seed": 1})
     (cut / "result.json").write_text('{"format": 1, "cas')
-    page = write_sweep_report([again, tmp_path / "failed", cut, good], tmp_path)[0].read_text(
-        "utf-8"
-    )
+    page = compare([again, tmp_path / "failed", cut, good], tmp_path)[0].read_text("utf-8")
     assert [(row["runs"], row["cases"]) for row in table(tmp_path)] == [("1", "2")]
     assert all(text in page for text in ("failed has no result", "is damaged", "same settings"))
-    assert "No run finished" in write_sweep_report([cut], tmp_path)[0].read_text("utf-8")
+    assert "No run finished" in compare([cut], tmp_path)[0].read_text("utf-8")
 
 
 def test_another_tasks_metrics_are_averaged_over_runs(tmp_path):
@@ -101,7 +112,7 @@ def test_another_tasks_metrics_are_averaged_over_runs(tmp_path):
         )
         for (n, sheet), seed in product(enumerate([FORMULA, "north"]), (1, 2))
     ]
-    assert write_sweep_report(runs, tmp_path)[-1].name == "trend.png"
+    assert compare(runs, tmp_path)[-1].name == "trend.png"
     rows = [(row["data.sheet"], row["loss_lps"], row["one_solver"]) for row in table(tmp_path)]
     assert rows == [(f"'{FORMULA}", "1.5", ""), ("north", "11.5", "")]
 
@@ -110,7 +121,7 @@ def test_the_task_reports_real_runs_as_they_reported_themselves(command):
     words = ("network=two_loop", "solver=steady", "manoeuvre=none", "sensors.count=2")
     words += ("optimizer=exhaustive", "leak.node=all")
     runs = [command(*words, f"noise={noise}", f"out=runs/{noise}") for noise in (0, 0.3)]
-    assert runs[0].result["format"] == NEWEST_FORMAT
+    assert runs[0].result["format"] == FORMAT
     report = command("task=report", "task.runs=runs")
     assert report.result["varied"] == ["noise"] and report.result["network"] is None
     for row, run in zip(report.result["table"], runs, strict=True):
@@ -143,7 +154,7 @@ def test_the_task_refuses_in_a_few_words(command, tmp_path):
     message = command("task=report", "task.runs=runs", "task.pool=nois", fails=True)
     assert "Did you mean 'noise'?" in message
     later = store(tmp_path / "runs/later", [0])
-    (later / "result.json").write_text(json.dumps({"format": NEWEST_FORMAT + 1}))
+    (later / "result.json").write_text(json.dumps({"format": FORMAT + 1}))
     assert "Upgrade leakexp" in command("task=report", "task.runs=runs", fails=True)
 
 

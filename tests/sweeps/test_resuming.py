@@ -78,6 +78,13 @@ def test_a_bad_value_fails_its_job_and_a_bad_sweep_leaves_nothing(sweep):
     assert metric("s", "square") == {"3": 4}
 
 
+def test_a_missing_file_is_named_by_its_setting_as_in_a_single_run(sweep):
+    reason = "network.path: ~lost.inp: no such file."
+    assert sweep("network.path=~lost.inp")[0] == f"error: {reason}"
+    assert sweep("-m network.path=~lost.inp seed=0,1 out=s")[0].endswith(reason)
+    assert reason in Path("s/1/failure.txt").read_text()
+
+
 def test_ctrl_c_and_the_same_command_without_out(sweep, store):
     Path("order2").write_text("interrupt")
     assert sweep(PROBE, tracked=True)[0] == 130
@@ -190,7 +197,7 @@ def test_a_single_runs_folder_is_not_taken_over(sweep):
 
 def test_a_report_that_fails_loses_no_result(sweep, monkeypatch):
     monkeypatch.setattr(page, "render", lambda path, *_, **__: path.write_text("<ht") / 0)
-    monkeypatch.setattr(sweep_report, "write_sweep_report", lambda *_: 1 / 0)
+    monkeypatch.setattr(sweep_report, "render", lambda *_, **__: 1 / 0)
     status, printed = sweep(f"{PROBE} out=s")
     assert (status, len(results("s"))) == (0, 3)
     assert "the sweep has no report" in printed

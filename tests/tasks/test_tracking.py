@@ -1,4 +1,7 @@
+import os
+import shlex
 import socket
+import sys
 from pathlib import Path
 
 from leakexp import build
@@ -30,11 +33,13 @@ def test_a_sweep_gives_four_runs_in_mlflow(command, tmp_path):
     assert {"result.json", "config.yaml", "map.png", "report.html"} < logged
 
 
-def test_a_single_run_is_logged_under_its_own_models_name(command, tmp_path):
+def test_a_single_run_is_logged_under_its_own_models_name(command, tmp_path, monkeypatch):
     from mlflow import MlflowClient
 
     (tmp_path / "mine.inp").write_text(build("network", "two_loop").load().text)
-    command("network.path=mine.inp", "task=simulate", tracked=True)
+    monkeypatch.setenv("PATH", os.defpath)  # as after `make demo`
+    printed = command("network.path=mine.inp", "task=simulate", tracked=True).out
+    assert f"{shlex.quote(sys.executable)} -m mlflow ui" in printed
     client = MlflowClient(f"sqlite:///{tmp_path}/mlflow.db")
     (run,) = client.search_runs([client.get_experiment_by_name("leakexp").experiment_id])
     assert run.info.run_name == "network.path=mine.inp task=simulate"
