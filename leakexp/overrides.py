@@ -6,7 +6,7 @@ from collections.abc import Iterable
 BOOKKEEPING = ("out", "overwrite", "tracking")  # settings that change no result
 _ID_KEYS = (
     r"leak\.(node|pipe)|sensors\.(nodes|meters|installed|allowed)|manoeuvre\.(link|valves|hydrants)"
-    r"|task\.(inflows|outflows|tanks|pressures|customers|reversed|valve_sites|runs)"
+    r"|task\.(inflows|outflows|tanks|pressures|customers|reversed_meters|valve_sites|runs)"
 )
 _TEXT_KEYS = (
     r"network\.path|out|data\.(readings|sensors|manoeuvres|baseline|separator|sheet)"

@@ -10,6 +10,7 @@ from leakexp.errors import InputError, warn
 from leakexp.hydraulics.operation import Operation
 from leakexp.hydraulics.stepping import check_step_count, first_instant
 from leakexp.network.model import Network
+from leakexp.network.rows import tags
 
 _SHORTEST_REACH = 0.67  # of a step's travel; a shorter pipe is rigid
 _MOST_POINTS = 20_000_000
@@ -19,15 +20,10 @@ def wave_speeds(
     network: Network, usual: float, materials: Mapping[str, float], pipes: Mapping[str, float]
 ) -> Floats:
     """A speed for each link: its own, else that of its tag in [TAGS], else the usual one."""
-    speeds = np.full(network.link_count, usual)
     by_tag = {name.casefold(): speed for name, speed in materials.items()}
-    known, tagging = set(network.link_ids), False
-    for line in network.text.split("\n") if by_tag else ():
-        words = line.partition(";")[0].replace('"', "").split()
-        if words and words[0].startswith("["):
-            tagging = words[0].upper().startswith("[TAGS")
-        elif tagging and len(words) > 2 and words[0].upper() == "LINK" and words[1] in known:
-            speeds[network.links(words[1])] = by_tag.get(words[2].casefold(), usual)
+    tagged = tags(network.text, "LINK")
+    materials_of = (tagged.get(link, "").partition(" ")[0] for link in network.link_ids)
+    speeds = np.array([by_tag.get(name.casefold(), usual) for name in materials_of], dtype=float)
     speeds[network.links(pipes, "elastic.pipes")] = list(pipes.values())
     return speeds
 

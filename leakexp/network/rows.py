@@ -39,6 +39,17 @@ def rows(text: str) -> Iterator[Row]:
         yield Row(number, section, words)
 
 
+def tags(text: str, kind: str) -> dict[str, str]:
+    """The [TAGS] of the elements of one kind, ``NODE`` or ``LINK``, by their IDs."""
+    found, tagging = {}, False
+    for line in text.split("\n"):
+        if line.lstrip().startswith("["):
+            tagging = line.lstrip().upper().startswith("[TAGS")
+        elif tagging and len(words := _words(line.partition(";")[0])) > 2:
+            found |= {words[1]: " ".join(words[2:])} if words[0].upper() == kind else {}
+    return found
+
+
 def _words(line: str) -> list[str]:
     if line.isascii() and '"' not in line:
         return line.split()

@@ -42,6 +42,16 @@ def real_loss(*arguments, **given):
     return study(*arguments, **given)[0].districts[0].figures["real_loss_m3_per_day"]
 
 
+def test_headers_without_units_and_with_a_volume(tmp_path):
+    path = tmp_path / "log.csv"
+    record().set_axis(["inflow", "pressure"], axis=1).to_csv(path)
+    assert real_loss(path) == pytest.approx(REAL_LOSS, 1e-4)
+    (record() * [3.6, 1]).set_axis(["Q (1) (m3)", "P (m)"], axis=1).to_csv(path)
+    with pytest.raises(InputError, match=r"'Q \(1\)' is a volume"):
+        real_loss(path)
+    assert real_loss(path, flow_unit="m3/h") == pytest.approx(REAL_LOSS, 1e-4)
+
+
 def test_every_figure_of_a_known_district(command, tmp_path):
     record().to_csv(tmp_path / "log.csv")
     (record() - [1.25, 0]).to_csv(tmp_path / "before.csv")

@@ -22,7 +22,7 @@ TASKS = {
     "locate": (*LOGGED, "data.readings=night.csv", "solver=steady"),
     "plan": (*LOGGED, "data.manoeuvres=manoeuvres.csv", "sensors=given", "task.trials=0"),
     "nightflow": ("data.readings=inflows.csv", "task.flow_unit=L/s"),
-    "diagnose": (*LOGGED, "task.repeats=0", "task.most_throttles=null"),
+    "diagnose": (*LOGGED, "task.repeats=0", "task.max_throttles=null"),
     "budget": (
         *MODEL,
         "task.zone_nodes=zones.csv",

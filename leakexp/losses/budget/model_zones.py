@@ -10,12 +10,14 @@ from leakexp.losses.indicators import YEAR
 from leakexp.measurements.files import FileFormat, read_table
 from leakexp.measurements.files.format import FilePath
 from leakexp.network.model import Network
+from leakexp.network.rows import tags
 
 
 def zone_junctions(network: Network, path: FilePath | None, fmt: FileFormat) -> dict[str, Indices]:
     """From a file of ``node, zone``, else from the nodes' tags, else the whole network."""
     if path is None:
-        pairs, source = _tags(network), "[TAGS]"
+        known, source = set(network.node_ids), "[TAGS]"
+        pairs = [pair for pair in tags(network.text, "NODE").items() if pair[0] in known]
     else:
         table = read_table(path, fmt, [("node", "junction", "id"), ZONE])
         cells = table["node", "junction", "id"].cells, table[ZONE].cells
@@ -32,17 +34,6 @@ def zone_junctions(network: Network, path: FilePath | None, fmt: FileFormat) -> 
         raise InputError(f"{path} puts no junction in a zone.")
     whole = {"network": np.arange(network.junction_count)}
     return {zone: np.array(nodes) for zone, nodes in zones.items()} or whole
-
-
-def _tags(network: Network) -> list[tuple[str, str]]:
-    pairs, tagging, known = [], False, set(network.node_ids)
-    for line in network.text.split("\n"):
-        words = line.partition(";")[0].replace('"', "").split()
-        if words and words[0].startswith("["):
-            tagging = words[0].upper().startswith("[TAGS")
-        elif tagging and len(words) > 2 and words[0].upper() == "NODE" and words[1] in known:
-            pairs.append((words[1], " ".join(words[2:])))
-    return pairs
 
 
 def zone_figures(

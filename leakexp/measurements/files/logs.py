@@ -98,6 +98,11 @@ def read_logs(
                 given = channels.flow_unit if flow else channels.pressure_unit
                 given = "m" if kind == "level" and not units else given
                 key, usual = ("task.flow_unit", "L/s") if flow else ("task.pressure_unit", "m")
+                if units and not given and re.fullmatch(r"m[3³]|[lL]|ML|gal", units[0]):
+                    raise InputError(
+                        f"{path}: {name!r} is a volume ({units[0]}), not a flow. If it is the "
+                        f"volume of each hour, say so with {key}={units[0]}/h."
+                    )
                 if units and not given:
                     raise InputError(f"{path}: {units[0]!r} is no known unit. Set {key}.")
                 if not given:
@@ -142,7 +147,11 @@ def _kind_of(name: str, units: list[str], usual: str) -> str:
     """Nothing for a column in a unit such as °C."""
     dimensions = [unit.dimension for unit in map(find_unit, units) if unit]
     if not dimensions:
-        return "" if any(re.search(r"[°%]|^m?V$", unit) for unit in units) else usual
+        if any(re.search(r"[°%]|^m?V$", unit) for unit in units):
+            return ""
+        # With no unit at all, only the name can tell.
+        word = re.search("pressure|level", name.casefold())
+        return word[0] if word and not units else usual
     # Metres alone do not tell a pressure from a head or a tank's level.
     if dimensions[0] == "length" and (word := re.search("head|level|tank", name.casefold())):
         return "head" if word[0] == "head" else "level"

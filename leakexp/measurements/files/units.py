@@ -98,7 +98,8 @@ def split_unit(heading: str) -> tuple[str, str]:
     """The name and the unit in ``P1 (bar)``, ``P1 [bar]`` or ``P1_bar``."""
     if len(heading) > 200:
         return heading, ""
-    if match := re.fullmatch(r"(.+?)\s*[(\[](.*)[)\]]", heading):
+    # The last brackets hold the unit, which may have a pair of its own: ``Q (m3/h (avg))``.
+    if match := re.fullmatch(r"(.+?)\s*[(\[]((?:[^()\[\]]|\([^()]*\))*)[)\]]", heading):
         return match[1], match[2].strip()
     match = re.fullmatch(r"(.+?)(?:[\s_,]+([^\s_,]+)|\s*(%))", heading)
     if match and (match[3] or match[2] == "%" or find_unit(match[2])):
