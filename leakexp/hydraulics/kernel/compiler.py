@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
+from numba.core import event
 from numba.extending import intrinsic
 
 from leakexp.files import cache_folder
@@ -50,6 +51,23 @@ def take_next(_: Any, counter: Any) -> Any:
     return counter.dtype(counter), generate
 
 
+class _Announcer(event.Listener):
+    """Explains the wait. numba raises no event for code that it reads from the cache."""
+
+    said = False
+
+    def on_start(self, compilation: Any) -> None:
+        if not self.said and compilation.data["dispatcher"].__module__.startswith("leakexp."):
+            print("Compiling the solver, which takes up to 20 s and is done once.", file=sys.stderr)
+            self.said = True
+
+    def on_end(self, compilation: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _Announcer())
+
+
 @cache
 def _code_folder() -> str:
     """A writable folder named after all of the kernel's source, or nothing.
@@ -61,8 +79,6 @@ def _code_folder() -> str:
     root = Path(numba.config.CACHE_DIR or cache_folder())
     folder = root / "kernels" / hashlib.sha256(source).hexdigest()[:16]
     try:
-        if not folder.exists():
-            print("Compiling the solver, which takes about 20 s and is done once.", file=sys.stderr)
         folder.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=folder).close()
     except OSError:
