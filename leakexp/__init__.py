@@ -1,7 +1,7 @@
 """Find leaks in water distribution networks.
 
-The names listed here are the public API. They are imported on first use, so that the command
-line starts quickly.
+The names listed here are the public API; the modules that they come from are internal. They are
+imported on first use, so that the command line starts quickly.
 """
 
 import importlib
@@ -12,28 +12,49 @@ from leakexp.version import __version__
 if TYPE_CHECKING:
     from leakexp.api import leak_heads, sensitivities, simulate
     from leakexp.errors import ConvergenceError, InputError, LeakexpError, LeakexpWarning
+    from leakexp.hydraulics.operation import Scenarios
     from leakexp.hydraulics.schedule import Manoeuvre, Schedule
+    from leakexp.locators.base import Context, Location, Prior
+    from leakexp.measurements.files import FileFormat, read_measurements
+    from leakexp.measurements.model import Measurements, Sensor
     from leakexp.network.model import Network
     from leakexp.network.reading import read_network
     from leakexp.registry import build, component
 
 __all__ = [
+    "Context",
     "ConvergenceError",
+    "FileFormat",
     "InputError",
     "LeakexpError",
     "LeakexpWarning",
+    "Location",
     "Manoeuvre",
+    "Measurements",
     "Network",
+    "Prior",
+    "Scenarios",
     "Schedule",
+    "Sensor",
     "__version__",
     "build",
     "component",
     "leak_heads",
+    "read_measurements",
     "read_network",
     "sensitivities",
     "simulate",
 ]
-_MODULES = ("errors", "registry", "network.reading", "hydraulics.schedule", "api")
+_MODULES = (  # searched in this order, the quickest to import first
+    "errors",
+    "registry",
+    "network.reading",
+    "hydraulics.schedule",
+    "measurements.model",
+    "locators.base",
+    "api",
+    "measurements.files",
+)
 
 
 def __getattr__(name: str) -> Any:

@@ -4,7 +4,11 @@ from importlib.metadata import EntryPoint
 from pathlib import Path
 from pkgutil import resolve_name
 
+import yaml
+
 from leakexp import registry
+
+MANUAL = (Path(__file__).parents[2] / "docs/extending.md").read_text("utf-8")
 
 
 def test_the_manuals_locator_finds_every_leak(sweep):
@@ -13,6 +17,17 @@ def test_the_manuals_locator_finds_every_leak(sweep):
     cases = json.loads(Path("a/result.json").read_text("utf-8"))["cases"]
     assert [case["node"] for case in cases] == list("234567")
     assert max(abs(case["flow_error_lps"]) for case in cases) < 1e-3
+
+
+def test_the_manuals_locator_needs_only_the_exported_names(site):
+    assert re.findall(r"\bleakexp[.\w]*", (site / "nearest_leak.py").read_text()) == ["leakexp"]
+
+
+def test_the_manuals_preset_may_end_in_yml(sweep):
+    Path("mine/locator").mkdir(parents=True)
+    Path("mine/locator/coarse.yml").write_text(re.search(r"```yaml\n(.*?)```", MANUAL, re.S)[1])
+    printed = sweep("--config-dir mine -c job -p locator locator=coarse")[1]
+    assert yaml.safe_load(printed) == {"name": "nearest", "sizes": [0.33]}
 
 
 def test_a_plugins_settings_are_shown_and_checked(sweep):
@@ -38,8 +53,7 @@ def test_a_file_of_the_users_that_is_hidden_by_ours_gets_a_warning(sweep):
 
 
 def test_the_manual_lists_each_kinds_methods():
-    manual = (Path(__file__).parents[2] / "docs/extending.md").read_text("utf-8")
-    rows = re.findall(r"^\| `(\w+)` \| (.*) \| `(.*)` \|$", manual, re.MULTILINE)
+    rows = re.findall(r"^\| `(\w+)` \| (.*) \| `(.*)` \|$", MANUAL, re.MULTILINE)
     assert [kind for kind, _, _ in rows] == list(registry.KINDS)
     for _, methods, protocol in rows:
         members = {name for name in vars(resolve_name(protocol)) if not name.startswith("_")}

@@ -9,10 +9,12 @@ template: |
     leakexp                                          a trial on a synthetic town
     leakexp network=modena optimizer=pso             the same on Modena
     leakexp network.path=my.inp leak.node=J12        a leak of your choosing in your own model
+    leakexp task=plan network.path=my.inp            plan a night test for it
+    leakexp task=locate network.path=my.inp          locate a leak from that test's files, given as
+        data.sensors=sensors.csv data.readings=readings.csv data.manoeuvres=manoeuvres.csv
     leakexp -m noise=0,0.02 calibration_error=0,0.1  a sweep of four runs; repeat it to resume
     leakexp -m seed=0,1,2,3 hydra/launcher=joblib    a sweep on all cores
     leakexp experiments=souza_modena                 a published test
-    leakexp optimizer=exhaustive --cfg job           show all settings, and run nothing
 
   Tasks, chosen with task=NAME:
 
