@@ -32,8 +32,9 @@ class Family:
         self.client.update_run(self.parent_id, "RUNNING", name)
         self.logged: set[str] = set()
         self.has_view = False
+        self.children = f"tags.mlflow.parentRunId = '{self.parent_id}'"
         current = {job.attempt: job for job in jobs if job.is_over}
-        for child in list(self._search(f"tags.mlflow.parentRunId = '{self.parent_id}'")):
+        for child in list(self._search(self.children)):
             attempt, run_id = child.data.tags.get("attempt"), child.info.run_id
             if attempt not in current or attempt in self.logged or child.info.status == "RUNNING":
                 self.client.delete_run(run_id)  # superseded or half logged; it can be restored
@@ -110,7 +111,7 @@ class Family:
         widths = {_NAME_COLUMN: 150 if longest > _LONGEST_NAME else 110 + 7 * longest}
         widths |= {column: min(45 + 7 * count, 300) for column, count in letters.items()}
         state = {
-            "searchFilter": f"tags.sweep = '{self.identity}'",
+            "searchFilter": self.children,  # the parent would make every setting seem to differ
             "orderByKey": "metrics.`job`",
             "orderByAsc": True,
             "selectedColumns": columns,

@@ -29,10 +29,9 @@ def test_the_saved_view_lists_the_sweep_with_columns_that_exist(sweep, store):
     experiment = client.get_experiment(parent.info.experiment_id)
     key = re.search(r"viewStateShareKey=(\w+)", printed)[1]
     view = json.loads(json.loads(experiment.tags[f"mlflow.sharedViewState.{key}"])["state"])
-    *jobs, last = client.search_runs(
+    jobs = client.search_runs(
         [experiment.experiment_id], view["searchFilter"], order_by=[view["orderByKey"]]
     )
-    assert last.info.run_id == parent.info.run_id
     assert [run.data.params["optimizer"] for run in jobs] == ["pso", "pso_published"] * 2
     assert [run.data.metrics["swept.task.number"] for run in jobs] == [10, 10, 5, 5]
     assert "metrics.`square`" in view["selectedColumns"]
