@@ -43,7 +43,9 @@ def test_joblib_shares_out_the_cores_and_outlives_a_worker(sweep, monkeypatch):
     monkeypatch.setenv("NUMBA_NUM_THREADS", "64")  # which joblib would pass on to each worker
     monkeypatch.setattr("numba.core.config.reload_config", lambda: None)
     Path("order2").write_text("die")
-    status, _ = sweep(f"-m task=probe task.number=1,2,3 out=s {JOBLIB}")
+    Path("mine/task").mkdir(parents=True)  # a file that Hydra's own reader would not take
+    Path("mine/task/own.yml").write_text("name: probe\nnumber: 0", "utf-16")
+    status, _ = sweep(f"--config-dir mine -m task=own task.number=1,2,3 out=s {JOBLIB}")
     assert "1 of 3 jobs failed" in status
     assert "process died" in status
     assert metric("s", "threads") == dict.fromkeys("02", max(cpu_count() // 2, 1))
