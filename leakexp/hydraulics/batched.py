@@ -1,5 +1,7 @@
 """The simulation behind the steady and rigid solvers."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from leakexp.arrays import Floats, Indices
@@ -7,11 +9,13 @@ from leakexp.hydraulics.kernel import layout
 from leakexp.hydraulics.kernel.march import march
 from leakexp.hydraulics.operation import Operation, Probes, Scenarios, Traces
 from leakexp.hydraulics.packing import Packed, positions
+from leakexp.hydraulics.period import Period
 from leakexp.hydraulics.simulation import Simulation
 from leakexp.hydraulics.workspace import new_state, share_out
 from leakexp.network.model import Network
 
 _WORK_PER_THREAD = 4000  # links × steps × blocks; less is over before a thread has woken
+_JUST_BEFORE = 1e-3  # s
 
 
 class BatchedSimulation(Simulation):
@@ -19,10 +23,30 @@ class BatchedSimulation(Simulation):
         self, network: Network, operation: Operation, steps: Floats, derivative: Floats
     ) -> None:
         super().__init__(network, operation, steps)
-        self.packed = Packed(network, operation, self.period, steps, derivative)
+        jumps = settled_jumps(network, operation, self.period)[1] if derivative.any() else None
+        self.packed = Packed(network, operation, self.period, steps, derivative, jumps)
 
     def _solve(self, scenarios: Scenarios, probes: Probes) -> Traces:
         return solve_batch(self.packed, scenarios, probes)
+
+
+def settled_jumps(network: Network, operation: Operation, period: Period) -> tuple[Floats, Floats]:
+    """How each snapshot changes the steady heads and flows of the one before it.
+
+    They are solved with the valves as the manoeuvre then has them. The model's own jump would push
+    water through a valve that is shut, and so raise a surge.
+    """
+    heads, flows = (np.diff(part, axis=0, prepend=part[:1]) for part in (period.head, period.flow))
+    if len(period.times) == 1:
+        return heads, flows
+    times = (period.times[1:, None] - operation.start - (_JUST_BEFORE, 0.0)).ravel()
+    steady = np.zeros((len(times), 3))
+    packed = Packed(network, replace(operation, times=times), period, times, steady)
+    everything = Probes(np.arange(network.node_count), np.arange(network.link_count))
+    traces = solve_batch(packed, Scenarios.sound(), everything)
+    if np.isnan(traces.failed_at[0]):  # or else the transient will say where it fails, if it does
+        heads[1:], flows[1:] = (v[0, 1::2] - v[0, ::2] for v in (traces.heads, traces.flows))
+    return heads, flows
 
 
 def make_record(packed: Packed, traces: Traces, probes: Probes) -> layout.Record:

@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from leakexp.arrays import GRAVITY, Floats, Indices
-from leakexp.hydraulics.batched import make_record, solve_batch
+from leakexp.hydraulics.batched import make_record, settled_jumps, solve_batch
 from leakexp.hydraulics.kernel import waves
 from leakexp.hydraulics.kernel.lanes import lane_array
 from leakexp.hydraulics.operation import Operation, Probes, Scenarios, Traces
@@ -49,21 +49,25 @@ class ElasticSimulation(Simulation):
             name: getattr(period, name)[:, self._rigid] for name in ("status", "setting", "flow")
         }
         weights = derivative_weights(grid.steps, operation.schedule.ramps, 2)
+        head_jumps, flow_jumps = settled_jumps(whole, operation, period)
         lumped = with_links(whole, self._rigid)
         running = operation.logged_running.items()
         running_pumps = {int(np.searchsorted(self._rigid, link)): log for link, log in running}
         operation = replace(operation, logged_running=running_pumps)
-        self._lumped = Packed(lumped, operation, replace(period, **columns), grid.steps, weights)
-        self._conduits = self._pack_conduits(reaches[self._elastic], grid.step)
+        period, jumps = replace(period, **columns), flow_jumps[:, self._rigid]
+        self._lumped = Packed(lumped, operation, period, grid.steps, weights, jumps)
+        self._conduits = self._pack_conduits(
+            reaches[self._elastic], grid.step, head_jumps, flow_jumps
+        )
 
-    def _pack_conduits(self, reaches: Indices, step: float) -> waves.Conduits:
-        whole, period, pipes = self._whole.network, self._whole.period, self._elastic
+    def _pack_conduits(
+        self, reaches: Indices, step: float, head_jumps: Floats, flow_jumps: Floats
+    ) -> waves.Conduits:
+        whole, pipes = self._whole.network, self._elastic
         links, order = self._whole.model.links, self._whole.link_rank[pipes]
         ends = whole.start[pipes], whole.end[pipes]
         start, end = (positions(self._lumped.node_rank[nodes]) for nodes in ends)
-        states = np.stack(
-            [period.flow[:, pipes], *(period.head[:, nodes] for nodes in ends)], axis=-1
-        )
+        jumps = [flow_jumps[:, pipes], *(head_jumps[:, nodes] for nodes in ends)]
         return waves.Conduits(
             links._replace(
                 start=start,
@@ -74,7 +78,7 @@ class ElasticSimulation(Simulation):
             ),
             positions(np.append(0, np.cumsum(reaches + 1))),
             whole.length[pipes] / (reaches * step * GRAVITY * whole.area[pipes]),
-            numbers(np.diff(states, axis=0, prepend=states[:1])),
+            numbers(np.stack(jumps, axis=-1)),
         )
 
     def _on_links(self, scenarios: Scenarios, links: Indices) -> Scenarios:

@@ -64,7 +64,8 @@ def _offsets(parts: list[Floats]) -> tuple[layout.Positions, Floats]:
 class Packed:
     """A kernel `layout.Model`, with the maps between file order and kernel order.
 
-    ``derivative`` holds each step's weights for dQ/dt, and is all zero for steady states.
+    ``derivative`` holds each step's weights for dQ/dt, and is all zero for steady states. A
+    transient also needs ``jumps``: how each snapshot changes the flows.
     """
 
     def __init__(
@@ -74,6 +75,7 @@ class Packed:
         period: Period,
         steps: Floats,
         derivative: Floats,
+        jumps: Floats | None = None,
     ) -> None:
         self.network, self.operation, self.period, self.times = network, operation, period, steps
         if network not in _orderings:
@@ -99,7 +101,7 @@ class Packed:
             self._sources(),
             numbers(network.elevation[self.node_order]),
             self._steps(derivative, pumps, hydrants),
-            self._snapshots(),
+            self._snapshots(period.flow[:0] if jumps is None else jumps),
         )
         self.spare_states: dict[tuple[int, ...], list[layout.State]] = {}
         self._unused = lane_array(0, 0), lane_array(0, 0, 0)
@@ -200,7 +202,7 @@ class Packed:
             schedule.losses(self.times) * loss_per_k(self.network)[self.valves], SEALED
         )
 
-    def _snapshots(self) -> layout.Snapshots:
+    def _snapshots(self, jumps: Floats) -> layout.Snapshots:
         network, period = self.network, self.period
         demand = np.zeros_like(period.head)
         demand[:, : network.junction_count] = period.demand
@@ -219,6 +221,7 @@ class Packed:
             self._blocking_tanks(),
             numbers(period.head[:, self.node_order]),
             numbers(period.flow[:, self.link_order]),
+            numbers(jumps[:, self.link_order]),
         )
 
     def batch(self, scenarios: Scenarios) -> layout.Batch:

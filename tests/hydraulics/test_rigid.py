@@ -109,6 +109,24 @@ def test_patterns_and_controls_raise_no_surge():
     assert abs(rigid.heads - steady.heads)[hours].max() < 0.15
 
 
+@pytest.mark.parametrize("solver", ["rigid", "elastic"])
+def test_a_jump_in_demand_raises_no_surge_behind_a_shut_valve(solver):
+    network = model(
+        junctions="A 0 0\nB 0 5 Rise",
+        reservoirs="R 50",
+        pipes="1 R A 300 200 120\n2 A B 600 150 120\n3 A B 900 150 120",
+        patterns="Rise 1 3",
+        times="Pattern Timestep 0:01\nDuration 0:02",
+    )
+    shut, times = Schedule((Manoeuvre("2", "k", (0,), (1e9,)),)), np.arange(55, 70, 0.25)
+    heads = [
+        leakexp.simulate(network, times, solver=build("solver", name), schedule=shut).heads
+        for name in (solver, "epanet")
+    ]
+    assert np.ptp(heads[1][:, 1]) > 4
+    np.testing.assert_allclose(*heads, atol=0.01)
+
+
 def test_a_surge_tank_swings_as_an_independent_integration_says():
     tower = model(
         options="HEADLOSS C-M",

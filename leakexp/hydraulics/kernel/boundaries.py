@@ -65,7 +65,7 @@ def _load_snapshot(model: Model, state: State, snapshot: int, afresh: bool) -> N
             store(state.flow, link, snapshots.flow[snapshot, link])
         return
     for link in range(state.flow.shape[0]):
-        jump = snapshots.flow[snapshot, link] - snapshots.flow[snapshot - 1, link]
+        jump = snapshots.jump[snapshot, link]
         add(state.flow, link, jump)
         add(state.past_flow, link, jump)
 

@@ -95,6 +95,7 @@ class Snapshots(NamedTuple):
     tank: Positions  # (snapshots, devices, 2): the source that can block each end, or -1
     head: Floats  # with `flow`, where Newton's method starts
     flow: Floats
+    jump: Floats  # in flow, from the snapshot before; no rows in a steady run
 
 
 class Model(NamedTuple):
