@@ -18,7 +18,7 @@ from leakexp.locators.bayesian.response import response
 from leakexp.locators.bayesian.unknowns import Unknowns
 from leakexp.measurements.model import Measurements
 
-_MOST_ROWS, _MOST_WINDOWS = 1000, 100
+_MOST_ROWS, _MOST_WINDOWS = 1000, 72
 _MOST_DERIVATIVES = 30_000_000
 _DRAWS, _LEADERS = 32, 31
 _MOST_LINK_STEPS = 60_000_000  # for simulating a leak at every junction
