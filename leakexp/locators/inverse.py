@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import Field
 
 from leakexp.arrays import LITRE, Floats, Indices
-from leakexp.errors import ConvergenceError, InputError
+from leakexp.errors import ConvergenceError, InputError, warn
 from leakexp.hydraulics.operation import Scenarios
 from leakexp.locators.base import Context, ForwardModel, FoundLeak, Location
 from leakexp.locators.candidates import (
@@ -27,6 +27,7 @@ from leakexp.optimizers.objective import BudgetSpent, Candidates, Misfit, Object
 from leakexp.registry import Count, Positive, component
 
 _TYPICAL_FLOW = 2 * LITRE
+_UNFELT = 1e-3  # of a sensor's noise
 
 
 @component("locator", "inverse")
@@ -84,6 +85,8 @@ class InverseLocator:
                 (ranked, scores), sizes = several.ranking(fit), fit.sizes
         leaking = nodes[ranked[: len(sizes)]]
         fitted, flows = model.outcome(Scenarios.leaks([leaking], [sizes], context.leak_law))
+        if (np.abs(fitted - model.sound) < _UNFELT * model.stated_noise(measurements)).all():
+            warn("No sensor feels the leak that fits best, so its junction and size mean nothing.")
         first, *others = map(FoundLeak, leaking.tolist(), sizes.tolist(), flows.tolist())
         return Location(
             ranking=nodes[ranked],

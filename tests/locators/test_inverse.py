@@ -1,12 +1,13 @@
 """Here one model both makes and explains the data, unless a test says otherwise."""
 
 import logging
+import warnings
 from dataclasses import replace
 
 import numpy as np
 import pytest
 
-from leakexp import Manoeuvre, Schedule, build
+from leakexp import LeakexpWarning, Manoeuvre, Schedule, build
 from leakexp.hydraulics.leak_laws import FavadLeak, OrificeLeak, PowerLeak
 from leakexp.hydraulics.operation import Operation
 from leakexp.hydraulics.solvers import EpanetSolver, RigidSolver, SteadySolver
@@ -14,6 +15,8 @@ from leakexp.locators.base import Context
 from leakexp.locators.inverse import _published_costs
 from leakexp.measurements.synthetic import Case, InstrumentErrors, ModelErrors, Truth
 from leakexp.planning.sensors import named_sensors
+from tests.locators import recordings
+from tests.models import model
 from tests.shared import shared_network
 
 # Valve, its times and K, loggers.
@@ -122,3 +125,14 @@ def test_the_swarm_repeats_keeps_its_budget_and_leaves_no_trace(tmp_path, monkey
     assert (np.random.get_state()[1] == state).all()  # noqa: NPY002
     assert logging.root.handlers == handlers
     assert not list(tmp_path.iterdir())
+
+
+def test_an_answer_that_no_sensor_can_feel_is_called_meaningless():
+    network = model(
+        junctions="A 0 1\nB 0 1", reservoirs="R 40", pipes="1 R A 500 100 120\n2 R B 500 100 120"
+    )
+    hidden, felt = recordings.recorded(network, ["B", "A"], 0.33, "A")
+    with pytest.warns(LeakexpWarning, match="No sensor feels"):
+        INVERSE.locate(Context(network), hidden)
+    with warnings.catch_warnings(action="error", category=LeakexpWarning):
+        assert INVERSE.locate(Context(network), felt).node == 0
