@@ -8,7 +8,7 @@ import time
 import uuid
 from collections.abc import Iterable
 from contextlib import AbstractContextManager, suppress
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import asdict, dataclass, field, fields, replace
 from pathlib import Path
 from typing import Any, Literal
 
@@ -68,8 +68,11 @@ class Ledger:
         return path.read_text("utf-8")
 
     def read(self, number: int) -> Entry | None:
+        """Fields of another version are passed over, so that its results are still seen."""
         try:
-            return Entry(**json.loads((self.home / f"{number}.json").read_bytes()))
+            stored = json.loads((self.home / f"{number}.json").read_bytes())
+            known = (one.name for one in fields(Entry) if one.name in stored)
+            return Entry(**{name: stored[name] for name in known})
         except (OSError, ValueError, TypeError):
             return None
 

@@ -168,6 +168,8 @@ def test_a_change_is_never_taken_for_a_finished_job(sweep, monkeypatch, change):
         Path("modena.inp").write_text(model.replace("1000", "1001"))
     else:
         monkeypatch.setattr(digests, "_OWN_SOURCE", b"the next release")
+        entry = Path("s/.sweep/0.json")
+        entry.write_text(json.dumps(json.loads(entry.read_text()) | {"of that release": 1}))
     assert "overwrite=true" in sweep(f"{words} out=s")[0]
     assert results("s") == before
     for place in ("", "out=s overwrite=true", "out=s overwrite=true"):
