@@ -1,0 +1,137 @@
+network:
+  name: two_loop
+  path: null
+solver:
+  name: rigid
+  order: 2
+valve_law:
+  name: linear
+  closed_k: 1000000.0
+leak_law:
+  name: orifice
+manoeuvre:
+  name: sensitivity
+  wait: 2.0
+  ramp: 15.0
+  hold: 3.0
+  variant: max
+  trial_leaks: clusters
+  shortlist: 0.1
+  max_pipes: 50
+  max_k: 1000.0
+sensors:
+  name: kmeans
+  count: null
+  meters: null
+  variant: max
+optimizer:
+  name: pso
+  particles: 32
+  iterations: 60
+  patience: 15
+  tolerance: 1.0e-06
+  inertia: 0.73
+  cognitive: 1.5
+  social: 1.5
+  velocity_limit: 0.3
+  boundary: nearest
+  space: map
+  polish: 12
+locator:
+  name: inverse
+  objective: squares
+  pressure_accuracy: 0.01
+  flow_accuracy: 0.01
+  area: false
+  pipes_only: false
+  min_coefficient: null
+  max_coefficient: null
+  resolution: null
+  flow_resolution: null
+  max_leaks: 1
+  budget: null
+task:
+  name: trial
+seed: 0
+out: sweep
+overwrite: false
+demand_factor: 1.0
+start_time: 0.0
+duration: null
+sampling_interval: null
+time_step: null
+noise: 0.05
+flow_noise: 0.5
+relative_noise: 0.0
+calibration_error: 0.0
+demand_error: 0.0
+roughness_error: 0.0
+leak:
+  node:
+  - '2'
+  - '4'
+  - '6'
+  pipe: null
+  position: null
+  coefficient: 0.33
+  flow: null
+  at_once: 1
+  cases: 1
+truth:
+  solver: null
+  leak_exponent: null
+  leak_expansion: null
+  baseline: false
+  keep_totals: false
+  total_demand_error: 0.0
+  valve_error: 0.0
+  wander: 0.0
+  wander_time: 60.0
+  offset: 0.0
+  meter_gain: 0.0
+  resolution: 0.0
+  flow_resolution: 0.0
+elastic:
+  wave_speed: 1000.0
+  materials:
+    PE: 300.0
+    HDPE: 300.0
+    PVC: 400.0
+    AC: 1000.0
+    STEEL: 1100.0
+    CONCRETE: 1100.0
+    DI: 1150.0
+    CI: 1200.0
+  pipes: {}
+  reaches: 6
+  step: null
+planning:
+  min_pressure: 10.0
+  max_pressure: 100.0
+  coefficient: 0.33
+  coverage_threshold: 1.0
+  noise: 0.01
+  flow_noise: 0.1
+prior:
+  demand: 0.1
+  roughness: 0.1
+  valve: 0.05
+  offset: 0.2
+  total_demand: 0.1
+  gain: 0.02
+  head: 0.2
+data:
+  separator: null
+  decimal: null
+  day_first: null
+  timezone: null
+  sheet: null
+  readings: null
+  sensors: null
+  manoeuvres: null
+  baseline: null
+report:
+  crs: null
+tracking:
+  enabled: false
+  experiment: leakexp
