@@ -10,10 +10,13 @@ import pytest
 from leakexp import LeakexpWarning, Manoeuvre, Schedule, build
 from leakexp.hydraulics.operation import Operation
 from leakexp.locators.base import Context
+from leakexp.locators.bayesian import inference
+from leakexp.locators.bayesian.response import response
 from leakexp.measurements.synthetic import InstrumentErrors, ModelErrors
 from leakexp.network.graph import distances
 from leakexp.planning.sensors import inlets
 from tests.locators.recordings import recorded
+from tests.quick import without_figures
 
 TIMES = np.arange(0.0, 1000, 5)
 ERRORS = ModelErrors(demand=0.1, roughness=0.1, valve=0.05)
@@ -159,3 +162,25 @@ def test_a_second_leak_is_added_when_there_is_one():
     assert len(found) == 2
     assert max(min(miss(name, node) for node in found) for name in ("J6", "J100")) < 300
     assert not located(measured, max_leaks=1)[0].others
+
+
+def test_a_large_leak_behind_a_throttled_inlet_is_explained(command, monkeypatch):
+    """So curved that the model is linearised again, in the middle of the other corrections."""
+    without_figures(monkeypatch)
+    errors = "noise=0.01 calibration_error=0.1 truth.valve_error=0.05 truth.total_demand_error=0.1"
+    test = "network.junctions=40 manoeuvre=designed sensors=designed sensors.count=3 duration=2100"
+    run = command("locator=bayes", "leak.node=[J1,J3,J10,J4]", *errors.split(), *test.split())
+    assert all(case["explained"] and case["in_credible_set"] for case in run.result["cases"])
+    assert not run.result["warnings"]
+
+
+def test_sensitivities_from_the_cache_give_the_same_answer_and_follow_the_set_up(monkeypatch):
+    def scores(**changes):
+        return build("locator", "bayes").locate(replace(context(), **changes), usual()[0]).scores
+
+    first, computed = scores(), []
+    monkeypatch.setattr(inference, "response", lambda *a: computed.append(a) or response(*a))
+    np.testing.assert_array_equal(scores(), first)
+    assert not [one for one in computed if len(one) == 1]
+    scores(demand_factor=0.31)
+    assert [one for one in computed if len(one) == 1]

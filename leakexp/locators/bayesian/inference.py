@@ -53,13 +53,11 @@ class Inference:
         self.unit_flows = unit_flow(context.leak_law, pressures)
         self.evaluations = 0
 
-        responses = [
-            r.model.remember((r, "response"), partial(response, r)) for r in self.recordings
-        ]
+        responses = [r.shared("response", partial(response, r)) for r in self.recordings]
         self.unknowns = Unknowns(context.prior, self.recordings, responses)
         work = len(test.simulation.steps) * context.network.link_count
         self._affordable, self.secant_flow = max(_MOST_LINK_STEPS // work, _LEADERS), typical_flow
-        first = test.model.remember((test, typical_flow), self._first_signatures)
+        first = test.shared("signatures", self._first_signatures, typical_flow)
         self.at_sites = np.pad(first, ((0, len(self.measured) - len(test)), (0, 0)))
         self.columns = self.places.signatures(test, self.at_sites)
         self.residual = self.measured.copy()  # as the linear model would have it
@@ -193,12 +191,12 @@ class Inference:
                 return
             spread = self.covariance.whiten((left_out[solved] - left_out[solved].mean(axis=0)).T)
             curved = np.sum(spread**2) / solved.sum() > _MUCH_CURVATURE
+            if not round_:  # first: a new linearisation no longer matches the covariance
+                pairs = zip(self.recordings, self._best_scenarios(), strict=True)
+                self.measured -= np.hstack([one.thinning_error(best) for one, best in pairs])
             if (curved and round_ < 2) or (suspect and round_ < 4):
                 left_out += self._linearise_again(draws[0])
             centred = left_out[solved] - left_out[solved].mean(axis=0)
-            if not round_:
-                pairs = zip(self.recordings, self._best_scenarios(), strict=True)
-                self.measured -= np.hstack([one.thinning_error(best) for one, best in pairs])
             self.residual = self.measured - left_out[solved].mean(axis=0)
             curvature = stated("curvature", centred.T @ centred / len(centred), 10.0)
             self._explain([curvature, self._exponent_part(*draws[1:])], self.most_leaks)

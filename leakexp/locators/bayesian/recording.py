@@ -1,18 +1,23 @@
 """A recording as a few hundred window means, and a quick simulation of those means."""
 
+from collections.abc import Callable
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
+from typing import TypeVar
 
 import numpy as np
 from scipy import sparse
 
 from leakexp.arrays import Floats, Indices, Mask
+from leakexp.cache import cached
 from leakexp.hydraulics.operation import Probes, Scenarios
 from leakexp.hydraulics.solvers import has_inertia, quick_counterpart
 from leakexp.hydraulics.stepping import movement_lengths
 from leakexp.locators.base import ForwardModel
 from leakexp.locators.bayesian.windows import holds, stand_ins, windows
 from leakexp.measurements.observing import resting_mean
+
+T = TypeVar("T")
 
 _MOST_LINK_TIMES, _FEW_STEPS = 2_000_000, 150
 _TIMES_PER_WINDOW, _STEPS_PER_RAMP = 3, 8
@@ -53,6 +58,15 @@ class Recording:
 
     def __len__(self) -> int:
         return len(self.window)
+
+    def shared(self, name: str, compute: Callable[[], T], *settings: float) -> T:
+        """Work that a run's cases share, and other runs too unless it follows logged values."""
+        model, operation = self.model, self.model.operation
+        if not (operation.logged_heads or operation.logged_demands or operation.logged_running):
+            sensors = [replace(sensor, sigma=None) for sensor in model.observer.sensors]
+            set_up = model.network, model.solver, model.leak_law, operation, sensors
+            compute = partial(cached, name, (set_up, self.present, self.label, settings), compute)
+        return model.remember((self, name, settings), compute)
 
     @property
     def reads_flow(self) -> Mask:
