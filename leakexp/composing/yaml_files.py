@@ -6,7 +6,7 @@ from itertools import pairwise
 from pathlib import Path
 
 import yaml
-from hydra._internal.core_plugins.file_config_source import FileConfigSource
+from hydra._internal.core_plugins.file_config_source import FileConfigSource as HydrasSource
 from hydra._internal.sources_registry import SourcesRegistry
 from hydra.core.plugins import Plugins
 from hydra.plugins.config_source import ConfigResult
@@ -23,10 +23,12 @@ _NO_WORD = re.compile(r"[-+.]?\d[\w.:+-]*|yes|no|on|off|true|false|null", re.IGN
 
 def take_over_files() -> None:
     Plugins.instance()  # registers Hydra's own source, which would then refuse to replace ours
-    SourcesRegistry.instance().types["file"] = TolerantSource
+    SourcesRegistry.instance().types["file"] = FileConfigSource
 
 
-class TolerantSource(FileConfigSource):
+class FileConfigSource(HydrasSource):
+    """It needs Hydra's name: a worker process registers that source again, and refuses another."""
+
     def is_config(self, config_path: str) -> bool:
         return self._file(config_path) is not None
 

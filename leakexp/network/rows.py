@@ -41,7 +41,7 @@ def rows(text: str) -> Iterator[Row]:
 
 def tags(text: str, kind: str) -> dict[str, str]:
     """The [TAGS] of the elements of one kind, ``NODE`` or ``LINK``, by their IDs."""
-    found, tagging = {}, False
+    found, tagging = dict[str, str](), False
     for line in text.split("\n"):
         if line.lstrip().startswith("["):
             tagging = line.lstrip().upper().startswith("[TAGS")

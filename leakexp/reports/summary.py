@@ -31,7 +31,7 @@ def set_up_lines(result: dict[str, Any]) -> list[str]:
             moves.append(f"pump {move['link']} to speed {move['speed'][-1]:g}")
         else:
             moves.append(f"hydrant at {move['node']}, {max(move['flow']):.3g} L/s")
-    lines = [f"Manoeuvre  {listing(moves, 4) or 'none'}"]
+    lines = [f"Manoeuvre  {'in steps: ' * (len(moves) > 1)}{listing(moves, 4) or 'none'}"]
     if result["sensors"] or result["meters"]:
         meters = listing(result["meters"]) or "none"
         lines.append(f"Loggers    {listing(result['sensors']) or 'none'}; flow meters {meters}")

@@ -10,14 +10,10 @@ from dataclasses import dataclass, replace
 
 from hydra.core.hydra_config import HydraConfig
 
-from leakexp.composing.yaml_files import TolerantSource
 from leakexp.errors import LeakexpError
 from leakexp.runner import build_job, carry_out, output_names, reason_for
 from leakexp.sweeps.inputs import code_digest, files_digest, network_digest
 from leakexp.sweeps.ledger import Entry, Ledger
-
-# In a new process Hydra registers its own reader of files again, and refuses one of another name.
-TolerantSource.__name__ = "FileConfigSource"
 
 
 @dataclass(frozen=True)

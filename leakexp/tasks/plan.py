@@ -1,3 +1,4 @@
+import warnings
 from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
@@ -6,7 +7,7 @@ import numpy as np
 from pydantic import Field
 
 from leakexp.arrays import LITRE
-from leakexp.errors import InputError, warn
+from leakexp.errors import InputError, LeakexpWarning, warn
 from leakexp.hydraulics.schedule import Schedule
 from leakexp.locators.scoring import score, summarise
 from leakexp.measurements.files import write_schedule, write_sensors, write_table
@@ -118,7 +119,9 @@ class Plan:
         for case, (measured, flows) in progress(
             zip(cases, recorded, strict=True), "Trying the plan", len(cases)
         ):
-            found = job.locator.locate(job.context, measured)
+            # Doubts about a made-up leak would read as doubts about the plan.
+            with warnings.catch_warnings(action="ignore", category=LeakexpWarning):
+                found = job.locator.locate(job.context, measured)
             entries.append(
                 case_entry(network, case.name, found, 1) | score(network, case, flows, found)
             )

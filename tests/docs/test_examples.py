@@ -1,8 +1,10 @@
 """The commands and the Python that the README and docs/ print."""
 
 import doctest
+import json
 import re
 import shlex
+import shutil
 import sys
 from pathlib import Path
 
@@ -10,7 +12,10 @@ import pytest
 
 import leakexp
 from leakexp import cli, runner
-from leakexp.sweeps import grid, sweep
+from leakexp.measurements.files import write_table
+from leakexp.network.town import generate_town
+from leakexp.sweeps import sweep
+from tests.quick import one_case, quicken
 
 ROOT = Path(__file__).parents[2]
 # The commands of extending.md need its plug-in, which tests/sweeps installs.
@@ -27,46 +32,73 @@ def commands(page):
         yield shlex.split(re.split(r" (?:\||&&|>) ", line)[0], comments=True)
 
 
-EXAMPLES = [
-    pytest.param(page, words, id=f"{page.stem}: {' '.join(words)[:70]}")
-    for page in PAGES
-    for words in commands(page)
-]
+def is_run_here(page, words):
+    """Studies, benchmarks, launchers and BattLeDIM's files are slow, and have their own tests."""
+    study = any(word.startswith("experiments=") for word in words) and "--config-dir" not in words
+    slow = re.search("hydra/launcher|SCADA|mode=hourly", " ".join(words))
+    return not (study or slow or page.stem == "performance")
 
 
-def thinned(params, arguments, loader, whole_grid=grid.combinations):
-    """Enough of a grid to hold each typed choice once; numbers count as one."""
-    keys, seen, kept = {word.partition("=")[0] for word in arguments}, set(), []
-    for words in whole_grid(params, arguments, loader):
-        typed = {re.sub(r"=[\d.]+$", "", w) for w in words if w.partition("=")[0] in keys}
-        if typed - seen or not kept:
-            seen |= typed
-            kept.append(words)
-    return kept
-
-
-@pytest.mark.parametrize(("page", "words"), EXAMPLES)
-def test_a_command_composes_and_its_settings_are_valid(page, words, tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
-    saved = r"`(\S+/\S+\.yaml)`[^\n]*:\n\n```yaml\n(.*?)```"
-    for name, text in re.findall(saved, page.read_text("utf-8"), re.S):
+def write_users_files(page, command):
+    """The files that a page prints, and stand-ins for those that it expects a user to have."""
+    text = page.read_text("utf-8")
+    for name, body in re.findall(r"`(\S+/\S+\.yaml)`[^\n]*:\n\n```yaml\n(.*?)```", text, re.S):
         Path(name).parent.mkdir(parents=True, exist_ok=True)
-        Path(name).write_text(text, "utf-8")
-    jobs = []
+        Path(name).write_text(body, "utf-8")
+    for table in re.findall(r"```csv\n(zone,.*?)```", text, re.S):
+        Path("zones.csv").write_text(table, "utf-8")
+    for name in ("my.inp", "district.inp", "réseau (1).inp"):
+        Path(name).write_text(generate_town(80))
+    write_table("steps.csv", ["pressure (m)", "flow (L/s)"], [[50, 5], [40, 4.2], [30, 3.3]])
+    hours = [[3600 * hour, 5 + hour % 24 + hour % 5 / 10, 40 - hour % 24 / 4] for hour in range(96)]
+    write_table("district.csv", ["time", "Q (L/s)", "P (m)"], hours)
+    if "data.readings=readings.csv" in text:
+        days = "solver=steady", "duration=172800", "sampling_interval=3600"
+        test = days if page.stem == "diagnose" else ("demand_factor=0.3",)
+        command(
+            "task=simulate", "network.path=my.inp", "leak.node=J9", "noise=0.01", *test, "out=."
+        )
+        for name in ("monday.csv", "last_month.csv"):
+            shutil.copy("readings.csv", name)
 
-    def check_cells(cells, *_):
-        assert [cell.fault for cell in cells if cell.fault] == []
-        jobs.extend(runner.build_job(cell.config) for cell in cells)
 
-    monkeypatch.setattr(runner, "run", lambda config, _: jobs.append(runner.build_job(config)))
-    monkeypatch.setattr(sweep, "run_sweep", check_cells)
-    monkeypatch.setattr(grid, "combinations", thinned)
+def typed(words, monkeypatch):
     monkeypatch.setattr(sys, "argv", ["leakexp", *words])
     try:
         cli.main()
     except SystemExit as stop:
-        assert not stop.code
-    assert jobs or ({"--help", "--cfg"} & set(words) and capsys.readouterr().out)
+        assert not stop.code, words
+
+
+@pytest.mark.parametrize("page", [p for p in PAGES if list(commands(p))], ids=lambda p: p.stem)
+def test_a_pages_commands_run(page, command, monkeypatch, capsys):
+    """In order and as typed, but with one leak and no figures. The others are only checked."""
+    write_users_files(page, command)
+    for words in commands(page):
+        with monkeypatch.context() as patch:
+            if not is_run_here(page, words):
+                patch.setattr(runner, "run", lambda config, _: runner.build_job(config))
+                patch.setattr(sweep, "run_sweep", lambda *_: None)
+            started = quicken(patch, one_case)
+            typed(["tracking.enabled=false", *words], patch)
+        assert started or ({"--help", "--cfg"} & set(words) and capsys.readouterr().out)
+    if page.stem == "walkthrough":
+        (case,) = json.loads(Path("answer/result.json").read_text("utf-8"))["cases"]
+        assert case["leak_probability"] > 0.9 and "J150" in case["credible_set"][:3]
+
+
+def test_links_between_pages_lead_somewhere():
+    def anchors(path):
+        headings = re.findall(r"^#+ (.*)", path.read_text("utf-8"), re.M)
+        return {re.sub(r"[^\w -]", "", one.lower()).replace(" ", "-") for one in headings}
+
+    broken = []
+    for page in [ROOT / "README.md", *ROOT.glob("docs/*.md")]:
+        for file, anchor in re.findall(r"\]\(([\w./]*)(?:#([\w-]+))?\)", page.read_text("utf-8")):
+            target = page.parent / file if file else page
+            if not target.exists() or (anchor and anchor not in anchors(target)):
+                broken.append(f"{page.name}: {file}#{anchor}")
+    assert broken == []
 
 
 def test_the_pages_commands_are_found():

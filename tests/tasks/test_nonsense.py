@@ -65,7 +65,7 @@ MISTAKES = [
     ("task=plan sampling_interval=1e-9", "sampling_interval: should be greater"),
     ("task=report task.runs=absent", "task.runs: absent does not exist"),
     ("task=nightflow task.step_test.path=absent.csv", "task.step_test.path: absent.csv: no such"),
-    ("task=nightflow task.night=[3]", "task.night: should have more values"),
+    ("task=nightflow task.night_hours=[3]", "task.night_hours: should have more values"),
     ("task=diagnose task.billing=absent.csv", "task.billing: absent.csv: no such file"),
     ("task=diagnose task.throttles={X:5}", "task.throttles: town has no link 'X'"),
     ("task=budget task.zones=.", "task.zones: .: is a folder"),

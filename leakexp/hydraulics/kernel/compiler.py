@@ -58,7 +58,10 @@ class _Announcer(event.Listener):
 
     def on_start(self, compilation: Any) -> None:
         if not self.said and compilation.data["dispatcher"].__module__.startswith("leakexp."):
-            print("Compiling the solver, which takes up to 20 s and is done once.", file=sys.stderr)
+            kept = (
+                "and is done once" if _code_folder() else "each time: set LEAKEXP_CACHE to keep it"
+            )
+            print(f"Compiling the solver, which takes up to 20 s {kept}.", file=sys.stderr)
             self.said = True
 
     def on_end(self, compilation: Any) -> None:
