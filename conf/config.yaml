@@ -46,6 +46,7 @@ truth:  # further ways in which simulated data differ from the model
   leak_exponent: null  # the true leak follows a power law with this N1; by default `leak_law`
   leak_expansion: null  # or FAVAD, with this share of area gained per m of pressure
   baseline: false  # also record the same test before the leak
+  demand_change: 0.0  # half-width of the change in total demand, and in each demand, since then
   keep_totals: false  # rescale the errors so that total demand and mean roughness stay
   total_demand_error: 0.0  # half-width of an error common to all demands
   valve_error: 0.0  # half-width of the error in each valve position's K and hydrant's flow
@@ -80,12 +81,14 @@ prior:  # how wrong a locator takes the model to be
   total_demand: 0.1  # half-width of an error common to all demands
   gain: 0.02  # half-width of each flow meter's relative error
   head: 0.2  # m, the standard deviation of each source's head and each PRV's or PSV's setting
+  change: 0.05  # half-width of the change in total demand, and in each demand, since a baseline
 
 data:  # measured files, CSV or xlsx: see docs/files.md
   readings: null  # may be a glob: one case per file
   sensors: null  # replaces `sensors`
   manoeuvres: null  # replaces `manoeuvre`
   baseline: null  # readings from before the leak
+  test_start: null  # the time of day, such as 02:00, from which the manoeuvres' seconds count
   separator: null  # this and the next four are detected unless given
   decimal: null
   day_first: null

@@ -1,6 +1,6 @@
 """Locate each of BattLeDIM's leaks alone on L-Town, from that competition's sensors.
 
-    python experiments/battledim_leaks.py FOLDER [--wander SHARE] [--quick]
+    python experiments/battledim_leaks.py FOLDER [--restless] [--quick]
 
 FOLDER holds leaks.csv and sensors.csv (Vrachimis et al. 2022). EPANET makes a day of readings with
 the leak at the middle of its pipe, and a day without it. This is not the competition's task: there
@@ -9,6 +9,7 @@ the leaks overlap, grow slowly and start at unknown times.
 
 import argparse
 import math
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -33,7 +34,7 @@ INSTRUMENTS = InstrumentErrors(noise=0.05, flow_noise=0.5 * LITRE, offset=0.2)
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
     parser.add_argument("folder", type=Path)
-    parser.add_argument("--wander", type=float, default=0.0, help="of each demand, for an hour")
+    parser.add_argument("--restless", action="store_true", help="demands wander, and change")
     parser.add_argument("--quick", action="store_true", help="one leak, and hourly readings")
     given = parser.parse_args()
 
@@ -54,7 +55,9 @@ def main() -> None:
         )
 
     epanet, day = build("solver", "epanet"), np.arange(0.0, 86400, 3600 if given.quick else 300)
-    errors = ModelErrors(demand=0.1, roughness=0.1, wander=given.wander, wander_time=3600.0)
+    errors = ModelErrors(demand=0.1, roughness=0.1)
+    if given.restless:
+        errors = replace(errors, change=0.05, wander=0.1, wander_time=3600.0)
     truth = Truth(epanet.prepare(network, Operation(day)), law, errors, INSTRUMENTS, 0, epanet)
     context, locator, entries = (
         Context(network, build("solver", "steady")),

@@ -17,6 +17,7 @@ leak:
 truth:
   solver: epanet
   baseline: true
+  demand_change: 0.05
   offset: 0.2
 
 hydra:

@@ -11,13 +11,14 @@ from numpy.typing import ArrayLike
 from leakexp.arrays import LITRE, Floats
 from leakexp.errors import InputError, listing, warn
 from leakexp.hydraulics.derivatives import Sensitivities, differentiate, linearise
-from leakexp.hydraulics.leak_laws import LeakLaw, OrificeLeak
+from leakexp.hydraulics.leak_laws import LeakLaw
 from leakexp.hydraulics.operation import Operation, Probes, Scenarios
 from leakexp.hydraulics.schedule import Schedule
 from leakexp.hydraulics.simulation import Simulation, Solver
 from leakexp.hydraulics.solvers import SteadySolver
 from leakexp.network.model import Network
 from leakexp.network.reading import as_network
+from leakexp.registry import as_component
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,10 +59,10 @@ def simulate(
     network: Network | Any,
     times: ArrayLike = 0.0,
     *,
-    solver: Solver | None = None,
+    solver: Solver | str | None = None,
     schedule: Schedule | None = None,
     leaks: dict[str, float] | None = None,
-    leak_law: LeakLaw | None = None,
+    leak_law: LeakLaw | str | None = None,
     demand_factor: float = 1.0,
     start_time: float = 0.0,
     time_step: float | None = None,
@@ -77,7 +78,11 @@ def simulate(
     )
     scenario = _scenario(network, leaks, leak_law)
     everything = Probes(np.arange(network.node_count), np.arange(network.link_count))
-    traces = (solver or SteadySolver()).prepare(network, operation).run(scenario, everything)
+    traces = (
+        as_component("solver", solver or "steady")
+        .prepare(network, operation)
+        .run(scenario, everything)
+    )
     nodes = scenario.leak_node[0]
     dry = nodes[(traces.heads[0][:, nodes] <= network.elevation[nodes]).any(axis=0)]
     if dry.size:
@@ -94,10 +99,10 @@ def sensitivities(
     *,
     heads: Iterable[str] = (),
     flows: Iterable[str] = (),
-    solver: Solver | None = None,
+    solver: Solver | str | None = None,
     schedule: Schedule | None = None,
     leaks: dict[str, float] | None = None,
-    leak_law: LeakLaw | None = None,
+    leak_law: LeakLaw | str | None = None,
     demand_factor: float = 1.0,
     start_time: float = 0.0,
     time_step: float | None = None,
@@ -115,7 +120,7 @@ def sensitivities(
     if not len(probes):
         raise InputError("Name at least one node in heads, or one link in flows.")
     about = _scenario(network, leaks, leak_law)
-    simulation = (solver or SteadySolver()).prepare(network, operation)
+    simulation = as_component("solver", solver or "steady").prepare(network, operation)
     result = differentiate(linearise(simulation, about), probes, about.leak_law)
     for values in vars(result).values():
         values[:, len(probes.nodes) :] /= LITRE
@@ -124,7 +129,9 @@ def sensitivities(
     return result
 
 
-def _scenario(network: Network, leaks: dict[str, float] | None, law: LeakLaw | None) -> Scenarios:
+def _scenario(
+    network: Network, leaks: dict[str, float] | None, law: LeakLaw | str | None
+) -> Scenarios:
     leaks = leaks or {}
     nodes, sizes = network.junctions(leaks, "leaks"), _coefficients(list(leaks.values()))
-    return Scenarios.leaks(nodes[None], sizes[None], law or OrificeLeak())
+    return Scenarios.leaks(nodes[None], sizes[None], as_component("leak_law", law or "orifice"))

@@ -152,6 +152,11 @@ def build(kind: str, /, name: str, **settings: Any) -> Any:
     return validated(known[name], settings, kind)
 
 
+def as_component(kind: str, part: Any) -> Any:
+    """Let a function take a name where it needs a component."""
+    return build(kind, part) if isinstance(part, str) else part
+
+
 def validated(cls: type[T], settings: Mapping[str, Any], prefix: str = "") -> T:
     """A `schema` filled from ``settings``; a fault is reported under its config key."""
     try:

@@ -29,7 +29,9 @@ class ElasticSimulation(Simulation):
     def __init__(self, network: Network, operation: Operation, grid: WaveGrid) -> None:
         super().__init__(network, operation, grid.steps)
         flexes, junctions = grid.reaches > 0, network.junction_count
-        stubs = np.flatnonzero(flexes & device_links(network, self.period, self.valves))
+        stubs = np.flatnonzero(
+            flexes & device_links(network, self.period, operation.moved_links(network))
+        )
         self._origin = np.append(np.arange(network.link_count), stubs)  # of each link of the whole
         self._node = np.arange(network.node_count)
         self._node[junctions:] += len(stubs)

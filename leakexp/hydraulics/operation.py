@@ -11,6 +11,7 @@ from leakexp.arrays import Floats, Indices
 from leakexp.errors import InputError
 from leakexp.hydraulics.leak_laws import LeakLaw, OrificeLeak
 from leakexp.hydraulics.schedule import Schedule
+from leakexp.network.model import Network
 
 Series = tuple[Floats, Floats]  # times and values; linear between them, constant outside
 
@@ -21,7 +22,8 @@ class Operation:
 
     ``start`` is the model's own time at second 0. Logged heads replace those of tanks and
     reservoirs, or hold a junction at that head; logged demands replace a junction's own.
-    ``logged_running`` is 1 while a pump runs and 0 while it stands, whatever the controls say.
+    ``logged_running`` is 1 while a pump runs and 0 while it stands, whatever the controls say;
+    for a pipe, 1 is open.
     """
 
     times: Floats = field(default_factory=lambda: np.zeros(1))
@@ -38,6 +40,10 @@ class Operation:
         if not times.size or not np.isfinite(times).all() or (np.diff(times) <= 0).any():
             raise InputError("times must be finite and increase.")
         object.__setattr__(self, "times", times)
+
+    def moved_links(self, network: Network) -> Indices:
+        """Those that the schedule throttles, or that a log switches."""
+        return np.array([*self.schedule.elements(network)[0], *self.logged_running], dtype=np.int64)
 
 
 @dataclass(frozen=True, eq=False)

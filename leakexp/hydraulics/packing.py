@@ -47,11 +47,11 @@ def in_lanes(values: Floats) -> Floats:
     return packed
 
 
-def device_links(network: Network, period: Period, valves: Indices) -> Mask:
+def device_links(network: Network, period: Period, moved: Indices) -> Mask:
     """The links that are more than a pipe that is always open."""
     is_device = (network.kind != LinkKind.PIPE) | (period.status != Status.OPEN).any(axis=0)
     is_device |= np.isin([network.start, network.end], list(network.tanks)).any(axis=0)
-    is_device[valves] = True
+    is_device[moved] = True
     return is_device
 
 
@@ -86,7 +86,7 @@ class Packed:
         held = [node for node in operation.logged_heads if node < network.junction_count]
         self.sources = np.array([*range(network.junction_count, network.node_count), *held])
 
-        is_device = device_links(network, period, self.valves)
+        is_device = device_links(network, period, operation.moved_links(network))
         self.link_order = np.lexsort((ordering.entry, is_device))
         self.link_rank = np.argsort(self.link_order)
         self.plain_count = int((~is_device).sum())

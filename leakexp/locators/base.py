@@ -20,11 +20,13 @@ from leakexp.measurements.observing import (
     logged_boundaries,
     logged_running,
     resting_mean,
+    with_pumps_companions,
 )
 from leakexp.network.model import Network
+from leakexp.network.reading import as_network
 from leakexp.optimizers.objective import Optimizer
 from leakexp.optimizers.pso import ParticleSwarm
-from leakexp.registry import NonNegative, Share, schema
+from leakexp.registry import NonNegative, Share, as_component, schema
 
 T = TypeVar("T")
 
@@ -44,6 +46,7 @@ class Prior:
     total_demand: Share = 0.1
     gain: Share = 0.02
     head: NonNegative = 0.2  # the standard deviation of each source's head and regulator's setting
+    change: Share = 0.05  # in total demand, and in each demand, since the baseline
 
 
 @dataclass(frozen=True)
@@ -100,15 +103,24 @@ class Context:
     seed: int = 0
     _models: dict[Hashable, "ForwardModel"] = field(default_factory=dict, init=False, repr=False)
 
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "network", as_network(self.network))
+        for kind in ("solver", "leak_law", "optimizer"):
+            object.__setattr__(self, kind, as_component(kind, getattr(self, kind)))
+
     def random(self) -> np.random.Generator:
         return random_stream(self.seed, "search")
 
     def model_time(self, measurements: Measurements) -> float:
-        """The model's own time at second 0. Timestamps meet the model at the same time of day."""
+        """The model's own time at second 0.
+
+        Timestamps meet the model at the same time of day, on the day nearest to ``start_time``.
+        """
         if measurements.origin is None:
             return self.start_time
-        start = self.start_time - self.network.clock_start
-        return start + _DAY * (start + measurements.times[0] < 0)
+        first = measurements.times[0] - self.network.clock_start
+        days = max(np.round((self.start_time - first) / _DAY), -(first // _DAY))
+        return float(days * _DAY - self.network.clock_start)
 
     def model(self, measurements: Measurements) -> "ForwardModel":
         """The simulation of a recording; recordings that were made the same way share it."""
@@ -132,6 +144,7 @@ class Context:
                 demands,
                 running,
             )
+            operation = with_pumps_companions(self.network, operation)
             self._models[key] = ForwardModel(self, measurements, operation)
         return self._models[key]
 

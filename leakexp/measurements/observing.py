@@ -1,15 +1,18 @@
 """Between sensors and solvers: what to probe, what a sensor then reads, and what it dictates."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from leakexp.arrays import Floats, Mask
-from leakexp.hydraulics.operation import Probes, Series, Traces
+from leakexp.hydraulics.operation import Operation, Probes, Series, Traces
+from leakexp.hydraulics.period import run_period
 from leakexp.measurements.model import Measurements, Sensor
-from leakexp.network.model import Network
+from leakexp.network.model import LinkKind, Network, Status
 
 _IDLE_FLOW = 5e-5  # m³/s that a meter of unstated accuracy may show at rest
+_HOURS = np.arange(25) * 3600.0
 
 
 class Observer:
@@ -67,6 +70,23 @@ def logged_running(network: Network, measurements: Measurements) -> dict[int, Se
                 1.0 * (flows[known] > least),
             )
     return running
+
+
+def with_pumps_companions(network: Network, operation: Operation) -> Operation:
+    """A pipe that the model switches only ever with a logged pump, as a bypass, follows its log."""
+    if not operation.logged_running:
+        return operation
+    times = operation.start + np.union1d(operation.times, operation.times[0] + _HOURS)
+    is_open = run_period(network, operation.demand_factor, times).status >= Status.OPEN
+    running = dict(operation.logged_running)
+    for pump, (logged, runs) in operation.logged_running.items():
+        alike = is_open == is_open[:, [pump]]
+        if is_open[:, pump].any() and not is_open[:, pump].all():
+            for pipe in np.flatnonzero(
+                (network.kind == LinkKind.PIPE) & (alike == alike[0]).all(0)
+            ):
+                running[int(pipe)] = logged, runs if alike[0, pipe] else 1 - runs
+    return replace(operation, logged_running=running)
 
 
 def resting_mean(times: Floats, ramps: Floats, values: Floats) -> Floats:

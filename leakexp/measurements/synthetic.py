@@ -27,6 +27,7 @@ class ModelErrors:
     roughness: float = 0.0
     total_demand: float = 0.0
     valve: float = 0.0  # of each valve position's K, and of each hydrant's flow
+    change: float = 0.0  # in total demand, and in each demand, between the baseline and the test
     keep_totals: bool = False
     wander: float = 0.0  # the standard deviation of each demand about its mean, as a share
     wander_time: float = 60.0  # how long it remembers, in seconds
@@ -96,7 +97,7 @@ class Truth:
                 self._factors(case, "roughness", errors.roughness, weights) for case in cases
             ]
             scenarios = replace(scenarios, roughness_factor=np.array(factors))
-        if errors.demand or errors.total_demand or errors.wander:
+        if errors.demand or errors.total_demand or errors.wander or errors.change:
             factors = [self._demand_factors(case, recording) for case in cases]
             interval = self._wander_interval
             scenarios = replace(
@@ -127,6 +128,9 @@ class Truth:
         factors *= 1 + errors.total_demand * random_stream(self.seed, "total", case.name).uniform(
             -1, 1
         )
+        if recording == "baseline":
+            slips = random_stream(self.seed, "change", case.name).uniform(-1, 1, len(factors) + 1)
+            factors /= (1 + errors.change * slips[0]) * (1 + errors.change * slips[1:])
         if not errors.wander:
             return factors[None]
         stream = random_stream(self.seed, "wander", case.name, recording)

@@ -41,7 +41,7 @@ def warn_if_too_quick(brief: Brief, schedule: Schedule, loggers: Indices, times:
         warn(
             f"The manoeuvre is too quick for the {name_of(brief.solver)} model: pressure waves "
             f"move the loggers by up to {gaps.max():.2f} m, and a typical leak by "
-            f"{largest:.2f} m. For a real test, move more slowly and hold for longer."
+            f"{largest:.2f} m. Slower movements and longer holds make the answer surer."
         )
 
 

@@ -81,8 +81,9 @@ def write_sheet(
         network=brief.network.name,
         demand_factor=brief.demand_factor,
         slack=_SLACK,
+        tanks=[brief.network.node_ids[node] for node in brief.network.tanks],
         table=Table(
-            ["From", "Until", "Do", *(sensor.id for sensor in shown), "Actual times"], rows
+            ["From, min:s", "Until", "Do", *(sensor.id for sensor in shown), "Actual times"], rows
         ),
         map=picture(folder / "plan.png"),
     )

@@ -25,6 +25,8 @@ def set_up_lines(result: dict[str, Any]) -> list[str]:
             moves.append(f"link {move['link']} shut")
         elif "k" in move:
             moves.append(f"link {move['link']} to K = {max(move['k']):.4g}")
+        elif min(move.get("opening", [1])) == 0:
+            moves.append(f"link {move['link']} shut")
         elif "opening" in move:
             moves.append(f"link {move['link']} to {min(move['opening']):.1%} open")
         elif "speed" in move:
@@ -55,7 +57,9 @@ def _found(case: dict[str, Any]) -> str:
         return f"nothing that explains the readings (the best is {found})"
     if "leak_probability" not in case:
         return found
-    chance = f"probability {min(max(case['leak_probability'], 0.01), 0.99):.2f}"
+    shown = min(max(case["leak_probability"], 0.01), 0.99)
+    beyond = "" if shown == case["leak_probability"] else "over " if shown > LIKELY else "under "
+    chance = f"probability {beyond}{shown:.2f}"
     if case["leak_probability"] > LIKELY:
         return f"{found} (a {'' if case['leak_probability'] > SURE else 'possible '}leak: {chance})"
     clear = "clear " if case["leak_probability"] > 1 - SURE else ""
@@ -79,8 +83,12 @@ def _case_line(case: dict[str, Any]) -> str:
 
 
 def _advice(case: dict[str, Any]) -> list[str]:
+    if case.get("explained") is False:
+        return []
     if "credible_set" not in case:
         return [f"Pipes      {listing(pipe['pipe'] for pipe in case['pipes'][:5])}"]
+    if case.get("leak_probability", 1.0) <= LIKELY:
+        return [f"If any     it is among {listing(case['credible_set'])} (90 %)"]
     lines = [
         f"90 % set   {listing(case['credible_set'])}",
         f"Survey     {case['survey_length_m']:,.0f} m of pipe: {listing(case['survey_pipes'])}",

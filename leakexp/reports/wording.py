@@ -49,7 +49,7 @@ def verdict(case: Entry) -> str:
 def facts(case: Entry) -> list[tuple[str, str]]:
     """Whatever the locator and the trial know of one case, as labels and values."""
     rows = []
-    if case.get("leak_probability") is not None:
+    if case.get("leak_probability") is not None and not is_unexplained(case):
         rows.append(("Chance of a leak", _chance(case["leak_probability"])))
     if case.get("node") is not None and (is_unexplained(case) or not reports_leak(case)):
         rows.append(("Closest fit" if is_unexplained(case) else "If there is one", _leak(case)))

@@ -90,6 +90,7 @@ class Plan:
         ]
         if self.trials:
             lines += self._forecast(job, schedule, sensors, result)
+        lines.append(f"Afterwards {_next_command(job)}")
         draw_plan(folder / "plan.png", network, result)
         write_sheet(folder, job.brief, result, read, course)
         return Outcome(result, set_up_lines(result) + lines)
@@ -110,6 +111,7 @@ class Plan:
                 prior.roughness,
                 prior.total_demand,
                 prior.valve,
+                change=prior.change,
                 wander=settings.truth.wander,
                 wander_time=settings.truth.wander_time,
             ),
@@ -146,6 +148,15 @@ class Plan:
                 "Note       one solver both made and explained those; try truth.solver=elastic"
             )
         return lines
+
+
+def _next_command(job: Job) -> str:
+    """Locating needs the same hour, demand and valves as the plan."""
+    settings, law = job.settings, name_of(job.valve_law)
+    words = ["run task=locate on this network with the plan's sensors.csv and manoeuvres.csv"]
+    words += [f"demand_factor={settings.demand_factor:g}"] * (settings.demand_factor != 1)
+    words += [f"start_time={settings.start_time:g}"] * (settings.start_time != 0)
+    return ", ".join(words + [f"valve_law={law}"] * (law != "linear"))
 
 
 def _envelope(job: Job, schedule: Schedule, folder: Path) -> tuple[dict[str, float], str]:

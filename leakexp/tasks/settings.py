@@ -75,6 +75,7 @@ class TruthSettings:
     leak_exponent: LeakExponent | None = None
     leak_expansion: NonNegative | None = None
     baseline: bool = False
+    demand_change: Share = 0.0
     keep_totals: bool = False
     total_demand_error: Share = 0.0
     valve_error: Share = 0.0
@@ -176,6 +177,7 @@ class Settings:
             roughness=self.roughness_error or 0.0,
             total_demand=self.truth.total_demand_error,
             valve=self.truth.valve_error,
+            change=self.truth.demand_change,
             keep_totals=self.truth.keep_totals,
             wander=self.truth.wander,
             wander_time=self.truth.wander_time,

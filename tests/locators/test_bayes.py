@@ -184,3 +184,14 @@ def test_sensitivities_from_the_cache_give_the_same_answer_and_follow_the_set_up
     assert not [one for one in computed if len(one) == 1]
     scores(demand_factor=0.31)
     assert [one for one in computed if len(one) == 1]
+
+
+def test_more_use_than_in_the_baseline_is_no_leak():
+    network, day = context().network, Operation(np.arange(24) * 3600.0, demand_factor=0.3)
+    settings = {"errors": ModelErrors(0.1, 0.1), "instruments": INSTRUMENTS}
+    loggers = "J3 J11 J19 J67 J110"
+    (before,) = recorded(network, [""], 0, loggers, meters(), day, **settings)
+    busier = replace(day, demand_factor=0.3 * 1.04)
+    (after,) = recorded(network, [""], 0, loggers, meters(), busier, **settings)
+    answer, doubts = located(replace(after, baseline=before))
+    assert answer.leak_probability < 0.5 and not doubts

@@ -36,6 +36,7 @@ def answer(inference: Inference, measurements: Measurements) -> Location:
             leaks.leak_node[0], leaks.leak_coefficient[0], resting, strict=True
         )
     ]
+    fitted[~test.present.any(axis=1)] = np.nan  # readings that were left out are not explained
     ratio = found[0].flow / flow
     pipes, pipe_probabilities = _pipes(inference)
     checks = Checks(inference, measurements)
@@ -46,7 +47,7 @@ def answer(inference: Inference, measurements: Measurements) -> Location:
         flow=found[0].flow,
         evaluations=inference.evaluations + 1,
         fitted=replace(checks.observed, values=fitted + checks.lasting_errors()),
-        others=tuple(found[1:]),
+        others=tuple(leak for leak in found[1:] if leak.flow > 0),
         pipes=pipes,
         probabilities=np.exp(logs[order]),
         leak_probability=posterior.leak_probability,

@@ -15,12 +15,17 @@ _NOISY = 5.0  # times both its own rating and its peers
 _SUSPECTS = {
     "demands": "Demands seem further out than prior.demand: check demand_factor and large users.",
     "total demand": "Total demand seems further out than prior.total_demand: check demand_factor.",
-    "roughness": "Head losses seem further out than prior.roughness: is a valve shut somewhere?",
+    "roughness": "Head losses seem further out than prior.roughness: check open and shut valves.",
     "valve positions": "The valves' losses seem further out than prior.valve: check valve_law.",
     "heads": "Source heads or PRV settings seem further out than prior.head: log them.",
+    "changed total": "Demand has changed by more than prior.change since the baseline.",
+    "changed demands": "Demands have changed by more than prior.change since the baseline.",
     "gains": "A flow meter seems further out than prior.gain: check its unit and direction.",
 }
-_OTHERWISE = "Check the manoeuvre's times, which sensor is where, and the model's shut valves."
+_OTHERWISE = (
+    "Check which sensor is where, the model's valves and controls, and any manoeuvre's times."
+)
+_CHANGES = ("changed total", "changed demands", "changed heads", "changed offsets")
 
 
 class Checks:
@@ -52,7 +57,7 @@ class Checks:
 
     def lasting_errors(self) -> Floats:
         """Of loggers, meters and source heads, which a simulation does not hold."""
-        return self._share([*self.offset_parts, "gains", "heads"])
+        return self._share([*self.offset_parts, "gains", "heads", *_CHANGES])
 
     def details(self) -> dict[str, Any]:
         inference, sensors = self.inference, self.observed.sensors

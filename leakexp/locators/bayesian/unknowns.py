@@ -16,6 +16,7 @@ from leakexp.locators.bayesian.response import Response
 MODEL_PARTS = ("demands", "total demand", "roughness", "valve positions")
 _PROOF = 5.0  # that the model is better than the prior says
 _HOUR = 3600.0
+_CHANGED_SHARE = 0.25  # of a head's or an offset's own error: its usual drift since a baseline
 
 
 class Unknowns:
@@ -41,6 +42,7 @@ class Unknowns:
         )
         self._ends = np.cumsum([block.shape[1] for block in self.blocks])
         self.parts = [*self._model_parts(), *self._instrument_parts(), *self._restless_parts()]
+        self.parts += self._changed_parts() if len(recordings) > 1 else []
 
     def _model_parts(self) -> list[Part]:
         parts = [
@@ -70,6 +72,27 @@ class Unknowns:
         return [
             unknown(name, block_diag(*(one[name][0] for one in each)), usual**2)
             for name, (_, usual) in each[0].items()
+        ]
+
+    def _changed_parts(self) -> list[Part]:
+        """What is no longer as it was in the baseline. Without these, more use would be a leak."""
+        test, own = self.recordings[0], self.responses[0]
+        loggers = (test.sensor[:, None] == np.unique(test.sensor)) & ~test.reads_flow[:, None]
+        spread, later = UNIFORM * self.prior.change, ((0, len(self.recordings[1])), (0, 0))
+        total, each, heads, offsets = (
+            np.pad(effects, later) @ np.pad(effects, later).T
+            for effects in (
+                spread * own.demand.sum(axis=1, keepdims=True),
+                spread * own.demand,
+                _CHANGED_SHARE * self.prior.head * np.hstack([own.source, own.setting]),
+                _CHANGED_SHARE * self.prior.offset * loggers,
+            )
+        )
+        return [
+            stated("changed total", total, 4.0),
+            replace(stated("changed demands", each, 6.0, least=0.003), proof=_PROOF),
+            unknown("changed heads", heads, 1.0),
+            unknown("changed offsets", offsets, 1.0),
         ]
 
     def effect(self, errors: Floats) -> Floats:

@@ -10,6 +10,8 @@ from leakexp.errors import InputError, warn
 from leakexp.measurements.files.clock_changes import StampedRows, infer_zone, localise, offsets_at
 from leakexp.measurements.files.stamps import DAY, Stamps
 
+_LATE_LOGGER = 3600.0  # s by which the readings may begin after the test
+
 
 @dataclass(frozen=True, eq=False)
 class Clock:
@@ -86,13 +88,22 @@ def _past_midnight(log: StampedRows) -> Floats:
     return seconds
 
 
-def join_clock(stamps: Stamps, log: StampedRows, clock: Clock) -> Floats:
+def join_clock(stamps: Stamps, log: StampedRows, clock: Clock, test_start: str | None) -> Floats:
     """The times of a manoeuvres file on the clock of the readings."""
     path = log.table.path
+    if test_start is not None:
+        if stamps.kind != "seconds" or clock.kind == "seconds":
+            raise InputError("data.test_start needs manoeuvres in seconds, and timed readings.")
+        parts = zip(test_start.split(":"), (3600, 60, 1), strict=False)
+        lead = sum(int(part) * unit for part, unit in parts) - clock.local[0]
+        return stamps.seconds + clock.times[0] + (lead + _LATE_LOGGER) % DAY - _LATE_LOGGER
     if stamps.kind == "seconds":
         if clock.kind == "seconds":
             return stamps.seconds
-        warn(f"{path} is in seconds but the readings are not; they count from the first reading.")
+        warn(
+            f"{path} is in seconds but the readings are not; they count from the first reading. "
+            "Set data.test_start if the test began at another time."
+        )
         return stamps.seconds + clock.times[0]
     if clock.kind == "seconds" or (clock.kind, stamps.kind) == ("clock", "dated"):
         form = "seconds" if clock.kind == "seconds" else "times of day"

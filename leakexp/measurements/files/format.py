@@ -1,6 +1,7 @@
 """The settings that say what a file leaves open."""
 
 import os
+import re
 from typing import Annotated
 from zoneinfo import ZoneInfo
 
@@ -35,11 +36,18 @@ def _timezone(value: str) -> str:
     return value
 
 
+def _time_of_day(value: str) -> str:
+    if not re.fullmatch(r"([01]?\d|2[0-3])(:[0-5]\d){1,2}", value):
+        raise ValueError("should be a time of day such as 02:00")
+    return value
+
+
 @schema
 class FileFormat:
     """Each setting is detected when it is None, and serves every file of a run.
 
     ``timezone`` is that of stamps without an offset, and the one in which midnight is taken.
+    ``test_start`` is the time of day from which the seconds of a manoeuvres file count.
     """
 
     separator: Annotated[str, AfterValidator(_separator)] | None = None
@@ -47,6 +55,7 @@ class FileFormat:
     day_first: bool | None = None
     timezone: Annotated[str, AfterValidator(_timezone)] | None = None
     sheet: Id | None = None
+    test_start: Annotated[str, AfterValidator(_time_of_day)] | None = None
 
 
 DETECT = FileFormat()

@@ -57,7 +57,7 @@ def schedule_on(
     groups = np.unique(labels, return_inverse=True)[1]
     log = StampedRows(table, stamps.seconds, groups, np.array([step.value for step in steps]))
     if clock is not None:
-        times = join_clock(stamps, log, clock)
+        times = join_clock(stamps, log, clock, fmt.test_start)
     else:
         own, times = start_clock(stamps, log)
         if np.isnan(times).any():
