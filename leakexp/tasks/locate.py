@@ -1,7 +1,7 @@
 from collections.abc import Iterator
 from pathlib import Path
 
-from leakexp.errors import InputError
+from leakexp.errors import InputError, listing, warn
 from leakexp.locators.screening import Flag, screened
 from leakexp.measurements.files import read_measurements
 from leakexp.measurements.model import Measurements
@@ -9,6 +9,8 @@ from leakexp.registry import component
 from leakexp.reports.entries import set_up_entries
 from leakexp.tasks.answers import FIGURES, Answers
 from leakexp.tasks.job import Job, Outcome
+
+_AT_REST = {"k": 0.0, "opening": 1.0, "flow": 0.0}
 
 
 @component("task", "locate")
@@ -30,6 +32,7 @@ class Locate:
         recorded = read_measurements(
             data.readings, data.sensors, data.manoeuvres, data.baseline, job.valve_law, data
         )
+        _check_first_rows(recorded[0])
         job.check_speed(recorded[0].schedule, sensors, recorded[0].times)
         flags: list[list[Flag]] = []
 
@@ -44,3 +47,17 @@ class Locate:
             later = [flag for flag in entry.get("flagged_sensors", []) if flag not in found]
             entry["flagged_sensors"] = found + later
         return answers.report(folder, set_up_entries(recorded[0].schedule, sensors), {})
+
+
+def _check_first_rows(measured: Measurements) -> None:
+    """A crew's notes often have one row for each action, where a movement needs two."""
+    moved = [
+        move.element
+        for move in measured.schedule.valves + measured.schedule.hydrants
+        if move.times[0] > measured.times[0] and move.values[0] != _AT_REST[move.quantity]
+    ]
+    if moved:
+        warn(
+            f"data.manoeuvres: the first row of {listing(moved)} is not at rest, so is taken to "
+            "hold from the start. Each movement needs a row for its beginning and one for its end."
+        )

@@ -9,7 +9,7 @@ import pytest
 
 from leakexp import LeakexpWarning, Manoeuvre, Schedule, build
 from leakexp.hydraulics.operation import Operation
-from leakexp.locators.base import Context
+from leakexp.locators.base import Context, Prior
 from leakexp.locators.bayesian import inference
 from leakexp.locators.bayesian.response import response
 from leakexp.measurements.synthetic import InstrumentErrors, ModelErrors
@@ -138,7 +138,9 @@ def test_a_baseline_shows_a_leak_that_model_error_hides():
     settings = {"errors": ModelErrors(0.1, 0.1, 0.1), "instruments": INSTRUMENTS, "baseline": True}
     (measured,) = recorded(network, ["J20"], 0.02, "J3 J11 J19", meters(), day, **settings)
     assert located(replace(measured, baseline=None))[0].leak_probability < 0.7
-    answer = located(measured)[0]
+    assert located(measured)[0].leak_probability < 0.7  # 0.4 % more use would look the same
+    unchanged = replace(context(), prior=Prior(change=0.0))
+    answer = build("locator", "bayes").locate(unchanged, measured)
     assert answer.leak_probability > 0.99
     assert answer.coefficient == pytest.approx(2e-5, rel=0.3)
 

@@ -4,7 +4,8 @@ from pathlib import Path
 
 import pytest
 
-from leakexp import FileFormat, InputError, LeakexpWarning, Manoeuvre, read_measurements
+from leakexp import FileFormat, InputError, Manoeuvre, read_measurements
+from tests.quick import without_figures
 
 
 @pytest.fixture(autouse=True)
@@ -34,9 +35,12 @@ def test_a_start_is_refused_where_it_means_nothing():
         schedule("time,link,k\n00:10,P1,0\n00:12,P1,50", test_start="00:05")
 
 
-def test_one_row_for_each_action_is_warned_of():
-    with pytest.warns(LeakexpWarning, match="first row of P1 is not at rest"):
-        schedule("time,link,opening\n00:10,P1,0\n00:30,P1,1")
+def test_one_row_for_each_action_is_warned_of(command, monkeypatch):
+    without_figures(monkeypatch)
+    Path("moves.csv").write_text("time,link,k\n00:10,P9,50\n00:30,P9,0")
+    files = "data.readings=readings.csv data.sensors=sensors.csv data.manoeuvres=moves.csv"
+    run = command("task=locate", "network.junctions=10", "task.screen=false", *files.split())
+    assert "first row of P9 is not at rest" in run.result["warnings"][0]
 
 
 def test_litres_given_for_cubic_metres_are_refused():

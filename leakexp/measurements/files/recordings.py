@@ -42,7 +42,6 @@ def read_measurements(
         if manoeuvres is not None:
             schedule = schedule_on(clock, manoeuvres, law, fmt)
             _check_overlap(path, schedule, clock)
-            _check_first_rows(Path(manoeuvres), schedule, clock)
         case = replace(case, name=name, schedule=schedule)
         if before is not None:
             moved = _moved(schedule, clock, before[1], Path(baseline or ""))
@@ -113,22 +112,6 @@ def _check_overlap(path: Path, schedule: Schedule, clock: Clock) -> None:
     ramps = schedule.ramps
     if len(ramps) and (ramps.max() < clock.times[0] or ramps.min() > clock.times[-1]):
         warn(f"{path}: no manoeuvre falls within these readings. Check the times of both.")
-
-
-def _check_first_rows(path: Path, schedule: Schedule, clock: Clock) -> None:
-    """A crew's notes often have one row for each action, where a movement needs two."""
-    at_rest = {"k": 0.0, "opening": 1.0, "flow": 0.0}
-    moved = [
-        move.element
-        for move in schedule.manoeuvres
-        if move.times[0] > clock.times[0]
-        and move.values[0] != at_rest.get(move.quantity, move.values[0])
-    ]
-    if moved:
-        warn(
-            f"{path}: the first row of {listing(moved)} is not at rest, so is taken to hold from "
-            "the start. Each movement needs a row for when it began and one for when it ended."
-        )
 
 
 def _moved(schedule: Schedule, source: Clock, target: Clock, path: Path) -> Schedule:
