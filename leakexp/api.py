@@ -20,6 +20,8 @@ from leakexp.network.model import Network
 from leakexp.network.reading import as_network
 from leakexp.registry import as_component
 
+_LARGEST_DRAW = 0.5  # m³/s, far beyond any hydrant
+
 
 @dataclass(frozen=True, eq=False)
 class Hydraulics:
@@ -74,7 +76,7 @@ def simulate(
     """
     network = as_network(network)
     operation = Operation(
-        np.asarray(times), schedule or Schedule(), demand_factor, start_time, time_step
+        np.asarray(times), _checked(schedule), demand_factor, start_time, time_step
     )
     scenario = _scenario(network, leaks, leak_law)
     everything = Probes(np.arange(network.node_count), np.arange(network.link_count))
@@ -114,7 +116,7 @@ def sensitivities(
     """
     network = as_network(network)
     operation = Operation(
-        np.asarray(times), schedule or Schedule(), demand_factor, start_time, time_step
+        np.asarray(times), _checked(schedule), demand_factor, start_time, time_step
     )
     probes = Probes(network.nodes(heads, "heads"), network.links(flows, "flows"))
     if not len(probes):
@@ -127,6 +129,14 @@ def sensitivities(
     result.leak[:] *= LITRE
     result.demand[:] *= LITRE
     return result
+
+
+def _checked(schedule: Schedule | None) -> Schedule:
+    schedule = schedule or Schedule()
+    for move in schedule.hydrants:
+        if (draw := max(move.values)) > _LARGEST_DRAW:
+            warn(f"{move.element!r} draws {draw / LITRE:,.0f} L/s: a Manoeuvre's flow is in m³/s.")
+    return schedule
 
 
 def _scenario(

@@ -11,7 +11,6 @@ from leakexp.hydraulics.valve_laws import LinearValve, ValveLaw
 from leakexp.network.model import LinkKind, Network
 
 Quantity = Literal["k", "opening", "speed", "flow"]
-_LARGEST_DRAW = 0.9  # m³/s, far beyond any hydrant
 
 
 @dataclass(frozen=True)
@@ -37,9 +36,6 @@ class Manoeuvre:
             raise InputError(f"{where} needs times that increase.")
         if min(self.values) < 0:
             raise InputError(f"{where} has a negative {self.quantity}.")
-        if self.quantity == "flow" and max(self.values) > _LARGEST_DRAW:
-            litres = f"{1000 * max(self.values):,.0f} L/s"
-            raise InputError(f"{where} draws {litres}. Flows are in L/s in a file, m³/s in Python.")
         if self.quantity == "opening" and max(self.values) > 1:
             raise InputError(f"{where} has an opening above 1; 0 is shut and 1 is open.")
 

@@ -203,3 +203,10 @@ def test_junctions_cut_off_are_named():
         leakexp.simulate(
             model(**sections, pipes="1 R A 99 99 99\n2 A B 99 99 99"), [0, 10], schedule=shut
         )
+
+
+def test_litres_given_for_cubic_metres_are_warned_of():
+    network = model(junctions="A 0 0", reservoirs="R 50", pipes="1 R A 100 500 120")
+    draw = leakexp.Schedule((leakexp.Manoeuvre("A", "flow", (0,), (6,)),))
+    with pytest.warns(leakexp.LeakexpWarning, match="draws 6,000 L/s"):
+        leakexp.simulate(network, schedule=draw)

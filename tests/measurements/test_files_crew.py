@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from leakexp import FileFormat, InputError, Manoeuvre, read_measurements
+from leakexp import FileFormat, InputError, read_measurements
 from tests.quick import without_figures
 
 
@@ -41,8 +41,3 @@ def test_one_row_for_each_action_is_warned_of(command, monkeypatch):
     files = "data.readings=readings.csv data.sensors=sensors.csv data.manoeuvres=moves.csv"
     run = command("task=locate", "network.junctions=10", "task.screen=false", *files.split())
     assert "first row of P9 is not at rest" in run.result["warnings"][0]
-
-
-def test_litres_given_for_cubic_metres_are_refused():
-    with pytest.raises(InputError, match="draws 6,000 L/s"):
-        Manoeuvre("J1", "flow", (0, 60), (0, 6))
