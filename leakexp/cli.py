@@ -59,6 +59,9 @@ def _short_messages() -> Iterator[None]:
         sys.exit(f"error: {plain(error)}")
     except MemoryError:
         sys.exit("error: out of memory. Ask for fewer cases or times, or split the readings.")
+    except BrokenPipeError:  # as after "| head"; Python would try the stream again on its way out
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        sys.exit(141)
     except KeyboardInterrupt:
         sys.exit(130)
 

@@ -234,7 +234,9 @@ class Inference:
         if posterior.leak_probability < 0.2:
             return
         order = np.argsort(-posterior.log_probability[:count])
-        far = abs(np.log(posterior.flows[order[0]] / self.secant_flow + 1e-9)) > np.log(2.0)
+        far = abs(np.log(posterior.flows[order[0]] / (self.secant_flow + 1e-30) + 1e-9)) > np.log(
+            2.0
+        )
         chosen = order[: min(self._affordable, 4 * _LEADERS + 3) if far else _LEADERS]
         chosen = chosen[posterior.flows[chosen] > 0.05 * posterior.flows[order[0]]]
         if not chosen.size:
