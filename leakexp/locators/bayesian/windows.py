@@ -69,8 +69,12 @@ def _cut_stretches(times: Floats, hold: Indices, most: int) -> Indices:
     ]
     lengths = np.array([np.ptp(times[member]) + 1e-9 for member in members])
     counts = np.minimum(most * lengths**0.5 / np.sum(lengths**0.5), lengths / SHORTEST_WINDOW)
+    counts = counts.astype(int).clip(1)
+    # Rounding down leaves windows to spare, and one piece alone has no differences to show.
+    whole = (counts == 1) & (lengths >= 2 * SHORTEST_WINDOW)
+    counts += whole & (counts.sum() + whole.sum() <= most)
     label, first = np.full(len(times), -1), 0
-    for member, count in zip(members, counts.astype(int).clip(1), strict=True):
+    for member, count in zip(members, counts, strict=True):
         label[member] = first + _pieces(len(member), count)
         first += count
     allowed = 3 * most  # holds are merged only when there are far too many
