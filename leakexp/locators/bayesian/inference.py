@@ -102,7 +102,8 @@ class Inference:
         """While the noise is being judged, a leak of unknown place must not pass for noise."""
         size = self.typical_flow**2 / len(self.places.sites)
         parts = [unknown(_ANY_LEAK, size * (self.at_sites @ self.at_sites.T), 1e4, 1.0)]
-        if self.posterior.leak_probability > 0.99:
+        # Once there, it stays: or the doubt about the leak's exponent would take the leak's place.
+        if self.posterior.leak_probability > 0.99 or _LIKELY_LEAK in self.scales:
             # One beside a logger moves that alone, and would be taken for a fault of the logger.
             leaders = np.argsort(-self.posterior.log_probability)[:_LEADERS]
             effects = self.leak_effect(*self.leaks(leaders))
