@@ -92,7 +92,9 @@ def _check_choices(words: list[str]) -> None:
 def main() -> None:
     sweep = bool({"-m", "--multirun"} & set(sys.argv))
     words = [as_typed(word, sweep) for word in sys.argv[1:] if word not in ("-m", "--multirun")]
-    sys.argv[1:] = ["--multirun"] * sweep + words  # Hydra wants it before the overrides
+    # Hydra wants the overrides in one row, with no option among them.
+    words.sort(key=lambda word: word.startswith("-") or not re.match(r"~\w|[^=]+=", word))
+    sys.argv[1:] = ["--multirun"] * sweep + words
     os.environ["HYDRA_FULL_ERROR"] = "1"  # so that errors reach _short_messages
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):

@@ -42,8 +42,8 @@ def test_any_form_gives_the_same_settings(job_of, form, name):
 
 
 def test_ids_as_keys_keep_their_spelling(job_of):
-    job = job_of(HEADER + "elastic: {pipes: {010: 1, 1e3: 2, NO: 3}}", "+elastic.pipes.007=4")
-    assert job.settings.elastic.pipes == {"010": 1, "1e3": 2, "NO": 3, "007": 4}
+    job = job_of(HEADER + "elastic: {pipes: {010: 10, 1e3: 20, NO: 30}}", "+elastic.pipes.007=40")
+    assert job.settings.elastic.pipes == {"010": 10, "1e3": 20, "NO": 30, "007": 40}
 
 
 def test_a_tasks_ids_and_paths_are_taken_as_typed(job_of):
