@@ -13,6 +13,7 @@ from leakexp.support.arrays import Floats
 _FEW_COLUMNS = 16
 _NEGLECT_BELOW, _NEGLECT_ABOVE = 0.5, 3.0  # the widths of that level
 _LARGEST_STEP = 4.0  # in the logarithm of a variance
+ABSENT = -30.0  # the scale of an error that is not there
 
 
 @dataclass(frozen=True)
@@ -23,6 +24,9 @@ class Size:
     falls by ``tail`` per unit: an error that is plain to see can be of any size up to ``most``.
     A model that is poor in one way tends to be poor in others, so the centre moves by
     ``neglect`` times a level that all errors share.
+
+    An ``optional`` error is one unknown that is either positive or not there at all. Those have
+    even odds in a good model, and neglect makes its absence less likely.
     """
 
     usual: float
@@ -31,6 +35,7 @@ class Size:
     tail: float = 1.0
     most: float = np.inf
     neglect: float = 0.0
+    optional: bool = False
 
     def at(self, level: float) -> float:
         """The usual standard deviation at a level of neglect."""
@@ -88,6 +93,7 @@ class Terms:
         table = np.array([(s.usual, s.below, s.above, s.tail, s.most, s.neglect) for s in sizes])
         table = np.repeat(table, counts, axis=0).T
         usual, self.below, self.above, self.tail, most, self.neglect = table
+        self.optional = self.firsts[:-1][[size.optional for size in sizes]]
         self.usual, self.highest = usual**2, 2 * np.log(np.maximum(most / usual, 1.0))
         rows, dense, columns, diagonals = len(floor), list[Dense | Columns](), [], []
         owners: tuple[list[int], list[int], list[int]] = [], [], []
@@ -137,7 +143,7 @@ class Terms:
         """The likeliest level of neglect, and its prior's precision."""
         level = 0.0
         for _ in range(3):
-            pull = self.neglect * self._pull(scales - self.neglect * level)
+            pull = self.neglect * self._pull(scales - self.neglect * level) * (scales > ABSENT)
             precision = (_NEGLECT_ABOVE if pull @ scales > 0 else _NEGLECT_BELOW) ** -2
             level = float(pull @ scales / (pull @ self.neglect + precision))
         return level, precision
@@ -146,7 +152,18 @@ class Terms:
         level, precision = self.level(scales)
         gaps = scales - self.neglect * level
         bend = self.tail * self._widths(gaps) ** 2
-        return -float(self.tail @ (np.hypot(bend, gaps) - bend)) - precision * level**2 / 2
+        costs = self.tail * (np.hypot(bend, gaps) - bend)
+        costs[scales <= ABSENT] = max(level, 0.0)
+        return -float(costs.sum()) - precision * level**2 / 2
+
+    def switched(self, scales: Floats, own: int) -> Floats:
+        """With an optional error taken away, or else brought in at its usual size."""
+        other, usual = scales.copy(), self.neglect[own] * self.level(scales)[0]
+        other[own] = ABSENT if scales[own] > ABSENT else min(usual, self.highest[own])
+        return other
+
+    def column(self, own: int) -> Floats:
+        return self.columns[:, self.owners[1] == own][:, 0]
 
     def improved(self, scales: Floats, inverse: Floats, weights: Floats) -> Floats:
         """One round of MacKay's fixed-point iteration, drawn towards the usual sizes.
@@ -177,7 +194,7 @@ class Terms:
             gaps = scales + step - self.neglect * self.level(scales + step)[0]
             pull, shown = self._pull(gaps + 1e-9 * (squares - count)), squares * np.exp(-step) / 2
             change = (shown - count / 2 - pull * gaps) / (np.maximum(shown, count / 4) + pull)
-            step = np.clip(step + change, -_LARGEST_STEP, _LARGEST_STEP)
+            step = np.clip(step + change, -_LARGEST_STEP, _LARGEST_STEP) * (scales > ABSENT)
         return np.minimum(scales + step, self.highest)
 
 

@@ -12,7 +12,7 @@ from leakexp.inference.windows import Windows
 from leakexp.measurements.model import Measurements
 from leakexp.support.arrays import Floats
 
-_PIECES, _MOST_TERMS = 28, 2e6
+_PIECES, _MOST_PIECES, _MOST_TERMS = 28, 40, 3e6
 _OTHER_SLOTS = 10**6  # those of a baseline that is not like its test begin here
 
 
@@ -48,11 +48,11 @@ def _in_holds(replay: Replay, measured: Measurements) -> tuple[Floats, Floats, W
     lags[np.isin(replay.columns, replay.valves.columns)] = 0.0  # it is the model that follows these
     pairs = zip(values.T, lags, strict=True)
     values = np.column_stack([timing.shifted(own, times, lag) for own, lag in pairs])
-    hold = timing.settled(hold, values, values - replay.sound)
+    pieces = windows.in_stretches(times, hold, _PIECES)
+    hold, count = timing.settled(hold, values, values - replay.sound), pieces.label.max() + 1
     # Inertia tells what roughness cannot, but only of a good model and a punctual crew.
-    terms = _PIECES**2 / 2 * len(replay.columns) * replay.run.network.link_count
-    affordable = terms < _MOST_TERMS and len(timing.members(hold)) < 0.7 * _PIECES
+    terms = count**2 / 2 * len(replay.columns) * replay.run.network.link_count
+    affordable = terms < _MOST_TERMS and count <= _MOST_PIECES
     if replay.run.rigid and affordable and timing.follows_model(hold, values, replay.sound):
-        pieces = np.clip(np.ptp(times) // windows.SHORTEST, 2 * len(timing.members(hold)), None)
-        return values, lags, windows.in_pieces(times, int(min(pieces, _PIECES)))
+        return values, lags, pieces
     return values, lags, windows.in_holds(hold, replay.sound)

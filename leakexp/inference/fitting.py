@@ -1,17 +1,18 @@
 """Fitting one hypothesis by damped Gauss-Newton: `linearised`, `weighed` and `moved`, in turn."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from leakexp.errors import ConvergenceError
 from leakexp.inference.bounds import within_bounds
-from leakexp.inference.covariance import Columns, Term, Terms, fixed
+from leakexp.inference.covariance import ABSENT, Columns, Term, Terms, fixed
 from leakexp.inference.errors.base import Simulated
 from leakexp.inference.fit import Fit, Linear
 from leakexp.inference.problem import Problem, State
+from leakexp.support.arrays import Floats
 
-_MOST_ROUNDS, _MOST_LEARNING = 10, 6
+_MOST_ROUNDS, _MOST_LEARNING = 10, 5
 _SHORTEST_STEP = 0.25
 _SMALL_GAIN = 0.5  # in the logarithm of the evidence
 _SIMULATED = 32  # junctions
@@ -41,28 +42,58 @@ def linearised(problem: Problem, state: State) -> Linear:
     return Linear(problem, state, tangent, residual, effects, fault_effects, signatures, stacked)
 
 
-def weighed(linear: Linear) -> Fit:
-    """With the sizes of error that make the residual likeliest, the leak's flow being free."""
-    problem, state, terms = linear.problem, linear.state, linear.terms
-    scales = np.zeros(len(terms.usual)) if state.scales is None else linear.scales(state.scales)
-    signature = problem.places.blend(linear.signatures, state.place) * state.hypothesis.leaking
-    best, found = -np.inf, None
-    for _ in range(_MOST_LEARNING):
-        fit = Fit(linear, scales, terms.covariance(scales))
+@dataclass(frozen=True, eq=False)
+class _Weighing:
+    """A fit in which the leak stays at its place, and its flow is free. Vectors are whitened."""
+
+    fit: Fit
+    likelihood: float
+    left: Floats
+    freed: Floats  # the leak's effect, per standard deviation of its flow
+
+    @classmethod
+    def of(cls, linear: Linear, scales: Floats) -> "_Weighing":
+        problem, state = linear.problem, linear.state
+        fit = Fit(linear, scales, linear.terms.covariance(scales))
+        signature = problem.places.blend(linear.signatures, state.place) * state.hypothesis.leaking
         whitened = fit.covariance.whiten(signature)
         precision = whitened @ whitened + problem.flows.precision
-        flow = max(float(whitened @ fit.residual / precision), 0.0)
-        left = fit.residual - flow * whitened
+        left = fit.residual - max(float(whitened @ fit.residual / precision), 0.0) * whitened
         likelihood = fit.constant - float(left @ fit.residual + np.log(precision)) / 2
-        gain, best = likelihood - best, max(best, likelihood)
-        found = fit if gain > 0 or found is None else found
+        return cls(fit, likelihood, left, whitened / np.sqrt(precision))
+
+    def improved(self) -> "_Weighing":
+        fit, weights = self.fit, self.fit.covariance.weights
+        inverse = fit.covariance.inverse(without=weights(self.freed))
+        return self.of(
+            fit.linear, fit.linear.terms.improved(fit.scales, inverse, weights(self.left))
+        )
+
+    def with_or_without(self, own: int) -> "_Weighing":
+        """An optional error is kept if it comes out positive and makes the rows likelier."""
+        fit, terms = self.fit, self.fit.linear.terms
+        positive = fit.covariance.whiten(terms.column(own)) @ self.left > 0
+        if not positive and fit.scales[own] <= ABSENT:
+            return self
+        other = self.of(fit.linear, terms.switched(fit.scales, own))
+        return self if positive and self.likelihood >= other.likelihood else other
+
+
+def weighed(linear: Linear) -> Fit:
+    """With the sizes of error that make the residual likeliest."""
+    learnt, terms = linear.state.scales, linear.terms
+    best = _Weighing.of(
+        linear, np.zeros(len(terms.usual)) if learnt is None else linear.scales(learnt)
+    )
+    for _ in range(_MOST_LEARNING):
+        other = best.improved()
+        gain = other.likelihood - best.likelihood
+        best = other if gain > 0 else best
         if gain < _SMALL_GAIN:
             break
-        freed = fit.covariance.weights(whitened) / np.sqrt(precision)
-        inverse = fit.covariance.inverse(without=freed)
-        scales = terms.improved(scales, inverse, fit.covariance.weights(left))
-    assert found is not None
-    return found
+    for own in terms.optional:
+        best = best.with_or_without(own)
+    return best.fit
 
 
 def moved(fit: Fit, most: float = 1.0) -> tuple[State, float]:
@@ -119,7 +150,7 @@ def _round(problem: Problem, state: State) -> Fit:
 
 def _relaxed(before: Fit, now: Fit, share: float) -> float:
     """Aitken's rule: a step that turns back on the last one is shortened to match."""
-    spreads = np.sqrt(now.variances)
+    spreads = np.sqrt(np.maximum(before.variances, now.variances))
     last, new = ((fit.goal.values - fit.state.values) / spreads for fit in (before, now))
     turn = float(last @ (last - new) / (last @ last + 1e-30))
     return float(np.clip(share / max(turn, 1e-9), _SHORTEST_STEP, 1.0))

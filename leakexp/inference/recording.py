@@ -157,6 +157,17 @@ class Recording:
         demand = fine.demand * (spread @ ratio)
         return replace(conditions, **changes, demand=demand, throttle=throttle, status=status)
 
+    def simulated(self, conditions: Conditions) -> Floats:
+        """The rows. One step will do for a hold, but a movement needs the whole replay."""
+        if self.run.rigid:
+            return self.means(self.replay.readings(self.in_full(conditions)))
+        return self._in_one_step(conditions) + self.correction
+
+    def _in_one_step(self, conditions: Conditions) -> Floats:
+        observer = self.replay.observer
+        readings = observer.combined(self.run.probed(conditions, observer.probes)) - observer.datum
+        return readings[self.step, self.sensor]
+
     def corrected(self, conditions: Conditions) -> "Recording":
         """The same, with the correction worked out under other conditions."""
         whole = self.in_full(conditions)
@@ -168,8 +179,7 @@ class Recording:
         observer, own_noise = self.replay.observer, self._noise(readings)
         if not self.run.operation.schedule.ramps.size and observer.reads_flow.any():
             readings = self._following_meters(whole, readings)
-        quick = observer.combined(self.run.probed(conditions, observer.probes)) - observer.datum
-        correction = self.means(readings) - quick[self.step, self.sensor]
+        correction = self.means(readings) - self._in_one_step(conditions)
         return replace(self, correction=correction, replayed=readings, noise=own_noise)
 
     def _following_meters(self, whole: Conditions, readings: Floats) -> Floats:

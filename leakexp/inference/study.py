@@ -61,6 +61,10 @@ class Study:
         pairs = zip(self.recordings, self.own_conditions(conditions), strict=True)
         return Study([one.corrected(own) for one, own in pairs])
 
+    def simulated(self, conditions: Conditions) -> Floats:
+        pairs = zip(self.recordings, self.own_conditions(conditions), strict=True)
+        return np.hstack([one.simulated(own) for one, own in pairs])
+
     def tangent(self, conditions: Conditions, start: Solution | None = None) -> "Tangent":
         """``start`` is the solution of like conditions."""
         solutions, readings, terms, rows, first = [], [], [], [], 0

@@ -55,7 +55,9 @@ def clock_lags(
         unrest.append((squares - sums**2 / np.maximum(counts, 1)).sum(axis=0))
     found = np.array(unrest)
     clear = found.min(axis=0) < 0.5 * found[count] - 1e-9 * np.abs(found).max(axis=0)
-    return np.where(clear, lags[found.argmin(axis=0)], 0.0)
+    best = lags[found.argmin(axis=0)]
+    # Waves at the start of each hold feign a small lag, and the holds have room for a true one.
+    return np.where(clear & ((best < 0) | (best > _SETTLING)), best, 0.0)
 
 
 def settled(hold: Indices, values: Floats, residuals: Floats) -> Indices:
@@ -87,6 +89,7 @@ def settled(hold: Indices, values: Floats, residuals: Floats) -> Indices:
 def follows_model(hold: Indices, values: Floats, expected: Floats) -> bool:
     """Whether the steps between holds, and the movements that make them, are as the model's.
 
+    Use that comes and goes is no fault of either, so what it does within holds is discounted.
     The more of the readings the movements have, the more error is worth bearing to keep them.
     """
     groups = members(hold)
@@ -97,7 +100,11 @@ def follows_model(hold: Indices, values: Floats, expected: Floats) -> bool:
     left = (values - expected) / (np.sqrt((steps**2).mean(axis=0)) + 1e-9)
     held, moved = (np.array([_mean(left[own]) for own in part]) for part in (groups, gaps))
     wrong = np.diff(held, axis=0), moved - (held[1:] + held[:-1]) / 2
-    in_steps, in_movements = (np.median(np.sqrt(_mean(part**2))) for part in wrong)
+    halves = [np.array_split(left[own], 2) for own in groups if len(own) > 1]
+    unrest = 2 * _mean(np.array([_mean(a) - _mean(b) for a, b in halves] or 0 * held) ** 2)
+    in_steps, in_movements = (
+        np.median(np.sqrt((_mean(part**2) - unrest).clip(0.0))) for part in wrong
+    )
     leeway = np.clip(np.sum(hold < 0) / np.sum(hold >= 0), 1.0, _MOST_LEEWAY)
     return bool(max(in_steps / _GOOD_STEPS, in_movements / _GOOD_MOVEMENTS) < leeway)
 

@@ -63,6 +63,19 @@ def in_pieces(times: Floats, most: int) -> Windows:
     return Windows(label, np.ones(len(times)), label, moving=True)
 
 
+def in_stretches(times: Floats, hold: Indices, wanted: int) -> Windows:
+    """No window spans both a hold and a movement. The longest are cut until there are enough."""
+    stretches = members(np.cumsum(np.diff(hold, prepend=hold[0]) != 0))
+    lengths = np.array([np.ptp(times[own]) for own in stretches])
+    counts, sizes = np.ones(len(stretches), dtype=np.int64), np.array([*map(len, stretches)])
+    for _ in range(wanted - len(stretches)):
+        pieces = lengths / (counts + 1) * (counts < sizes)
+        counts[pieces.argmax()] += pieces.max() >= SHORTEST
+    parts = [np.arange(size) * count // size for size, count in zip(sizes, counts, strict=True)]
+    label = np.concatenate(parts) + np.repeat(np.cumsum(counts) - counts, sizes)
+    return Windows(label, np.ones(len(times)), label, moving=True)
+
+
 def by_time_of_day(recorded: Sequence[tuple[Floats, Floats, Indices]], most: int) -> list[Windows]:
     """Hours in which the readings are alike share a window, unless other pumps ran.
 

@@ -101,7 +101,7 @@ def _demands(study: Study, prior: Prior, areas: Floats, zones: Floats) -> Iterat
     lengths = np.asarray(lengths)[: network.junction_count]
     if prior.background and totals.min() > 0 and lengths.any():
         whole = lengths * totals.min() / (lengths @ study.usual_pressure)
-        size = Size(prior.background, 3.0, 1.0, most=0.25, neglect=0.7)
+        size = Size(prior.background, 1.0, 1.0, most=0.25, neglect=0.7, optional=True)
         yield model.Background("background", size, whole, totals.min() / totals)
         yield model.UnevenBackground("uneven background", Size(0.8, 0.7, 0.4, most=2.0))
 
@@ -239,17 +239,21 @@ def _noise(study: Study) -> Iterator[Error]:
 
 def _movements(study: Study) -> Iterator[Error]:
     """What rigid columns, moved as the sheet says, leave out of the rows that follow movements."""
-    storage, rates = [], []
+    storage, rates, travels = [], [], []
     for one in study.recordings:
         replay, times = one.replay, one.replay.onto_readings @ one.replay.times
         moving = one.run.rigid and len(times) > 1
         storage.append(one.means(replay.storage) if moving else np.zeros(len(one)))
         rates.append(one.means(np.gradient(replay.sound, times, axis=0)) if moving else storage[-1])
+        travels.append((one.means(replay.sound**2) - one.means(replay.sound) ** 2) * moving)
     if (rate := np.hstack(rates)).any():
         stored = Columns(np.hstack(storage)[:, None])
         yield added.Given("storage", Size(1.0, 2.0, 3.0, 0.5, 30.0), stored)
         late = np.outer(rate, rate) * study.likeness(_LATE_MEMORY)[np.ix_(study.step, study.step)]
         yield added.Given("lateness", _perhaps(0.1, 60.0), Dense(late))  # in seconds
+        clocks = Columns(rate[:, None] * np.hstack(_of_sensors(study)), each=True)
+        yield added.Given("clocks", Size(0.02, 1.0, 3.0, 0.3, 30.0), clocks)
+        yield added.Given("travel", _perhaps(0.005), Diagonals(np.hstack(travels).clip(0.0)[None]))
 
 
 def _discrepancies(study: Study) -> Iterator[Error]:

@@ -81,29 +81,39 @@ class Settings(Grouped):
 
 @dataclass(frozen=True, eq=False)
 class EachDemand(Simulated):
-    """A share, not a logarithm, whose long tail would let one junction swallow a whole leak."""
+    """A logarithm below zero, so that no demand turns negative, and a share above.
+
+    There a logarithm's long tail would let one junction swallow a whole leak.
+    """
 
     name: str
     size: Size
     reach, supple = 2.0, True
 
     def possible(self, values: Floats) -> Floats:
-        return values.clip(-0.95, 20.0)
+        return values.clip(-6.0, 20.0)
+
+    def factors(self, values: Floats) -> Floats:
+        return np.exp(values.clip(max=0.0)) + values.clip(0.0)
+
+    def rates(self, values: Floats | None) -> Floats | float:
+        """Of the factors' logarithms."""
+        return 1.0 if values is None else 1 / (1 + values.clip(0.0))
 
     def applied(self, conditions: Conditions, values: Floats) -> Conditions:
-        return replace(conditions, demand=conditions.demand * (1 + values))
+        return replace(conditions, demand=conditions.demand * self.factors(values))
 
     def effects(self, tangent: Tangent, values: Floats | None) -> Floats:
-        return tangent.rows(tangent.use if values is None else tangent.use / (1 + values))
+        return tangent.rows(tangent.use * self.rates(values))
 
 
 class UnevenBackground(EachDemand):
     def applied(self, conditions: Conditions, values: Floats) -> Conditions:
-        return replace(conditions, background=conditions.background * (1 + values))
+        return replace(conditions, background=conditions.background * self.factors(values))
 
     def effects(self, tangent: Tangent, values: Floats | None) -> Floats:
-        even = tangent.conditions.background / (1.0 if values is None else 1 + values)
-        return tangent.rows(tangent.drawing(even * tangent.pressure))
+        rates = tangent.conditions.background * self.rates(values)
+        return tangent.rows(tangent.drawing(rates * tangent.pressure))
 
 
 @dataclass(frozen=True, eq=False)
