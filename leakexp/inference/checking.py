@@ -1,8 +1,4 @@
-"""A last look at the likeliest junctions, each simulated in full with the errors that suit it.
-
-A leak elsewhere calls for other demands and roughness. The linear model only estimates what those
-do together, and it stands one instant in for a whole movement.
-"""
+"""A last look at where the leak may be, by simulations that the search had no time for."""
 
 from dataclasses import replace
 
@@ -10,14 +6,31 @@ import numpy as np
 
 from leakexp.errors import ConvergenceError
 from leakexp.inference.fit import Fit
+from leakexp.inference.fitting import curved
+from leakexp.inference.search import Pool
 from leakexp.support.arrays import Floats
 
-_MOST_CHECKED = 24
+_MOST_SWEPT, _MOST_CHECKED = 300, 24
 _BEHIND = 9.0  # in the logarithm of a probability, beyond which a junction is not worth checking
 
 
-def checked(fit: Fit) -> Fit:
-    """With those junctions' signatures bent to their simulations, beside the likeliest's."""
+def check_places(pool: Pool) -> None:
+    """In thin pipes a leak is so unlike its tangent that the search can pass it over."""
+    best = pool.best[True]
+    fit = curved(curved(best, _MOST_SWEPT))
+    if not fit.leak_stays:
+        pool.fit(fit.goal)
+    if pool.best[True] is not best:
+        fit = curved(curved(pool.best[True], _MOST_SWEPT))
+    pool.replace_best(_with_own_errors(fit))
+
+
+def _with_own_errors(fit: Fit) -> Fit:
+    """With the likeliest junctions' signatures bent to simulations of their own best fits.
+
+    A leak elsewhere calls for other demands and roughness. The linear model only estimates what
+    those do together, and it stands one instant in for a whole movement.
+    """
     linear, scan = fit.linear, fit.scan
     problem, places = linear.problem, linear.problem.places
     logs = places.at_sites(scan.logs)

@@ -13,7 +13,7 @@ from leakexp.support.arrays import Floats
 _FEW_COLUMNS = 16
 _NEGLECT_BELOW, _NEGLECT_ABOVE = 0.5, 3.0  # the widths of that level
 _LARGEST_STEP = 4.0  # in the logarithm of a variance
-ABSENT = -30.0  # the scale of an error that is not there
+ABSENT = -100.0  # the scale of an error that is not there
 
 
 @dataclass(frozen=True)
@@ -118,8 +118,11 @@ class Terms:
         self.diagonals = np.vstack([np.zeros((0, rows)), *diagonals])
         self.owners = [np.array(own, dtype=np.int64) for own in owners]
 
+    def variances(self, scales: Floats) -> Floats:
+        return self.usual * np.exp(scales) * (scales > ABSENT)
+
     def covariance(self, scales: Floats) -> "Covariance":
-        variances, rows = self.usual * np.exp(scales), len(self.floor)
+        variances, rows = self.variances(scales), len(self.floor)
         dense, columns, diagonals = (variances[own] for own in self.owners)
         total = (dense @ self.dense.reshape(-1, rows**2)).reshape(rows, rows)
         total += (self.columns * columns) @ self.columns.T
@@ -184,7 +187,7 @@ class Terms:
             2 * np.einsum("ij,ij->j", half @ self.columns, self.columns),
             self.diagonals @ diagonal,
         )
-        owners, variances = np.concatenate(self.owners), self.usual * np.exp(scales)
+        owners, variances = np.concatenate(self.owners), self.variances(scales)
         squares, count = (
             variances * np.bincount(owners, np.concatenate(part), len(scales)).clip(0.0)
             for part in (seen, expected)

@@ -146,7 +146,7 @@ class Fit:
     def variances(self) -> Floats:
         """The prior's, of each of the state's values."""
         problem, terms = self.linear.problem, self.linear.terms
-        found, variances = np.empty(len(self.state.values)), terms.usual * np.exp(self.scales)
+        found, variances = np.empty(len(self.state.values)), terms.variances(self.scales)
         for error, (first, last) in zip(problem.errors, pairwise(terms.firsts), strict=False):
             if isinstance(error, Simulated):
                 found[problem.spans[error]] = variances[first:last]
@@ -155,7 +155,7 @@ class Fit:
     def _variances_of(self, name: str) -> Floats:
         terms, names = self.linear.terms, [error.name for error in self.linear.problem.errors]
         own = slice(*terms.firsts[names.index(name) :][:2]) if name in names else slice(0)
-        return terms.usual[own] * np.exp(self.scales[own])
+        return terms.variances(self.scales)[own]
 
     def size(self, name: str) -> float:
         """The standard deviation that was learnt for an error; 0 if the study has none such."""

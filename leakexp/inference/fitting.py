@@ -133,10 +133,12 @@ def curved(fit: Fit, count: int = _SIMULATED) -> Fit:
     flows = scan.match[sites] / (scan.strength[sites] + problem.flows.precision)
     usual = state.flow or max(flows[0], problem.flows.typical / 10)
     flows = flows.clip(usual / 2, usual * 2)
+    flows[_SIMULATED:] = usual  # where a signature fits badly, so does the flow that it gives
     others[anchor] -= state.flow / problem.study.usual_leak[anchor]
     effects = tangent.with_leaks(others * (others > 1e-12), junctions, flows)
     secants = (effects + state.flow * tangent.signatures[:, [anchor]]) / flows
     signatures = tangent.signatures.copy()
+    signatures[:, problem.places.sites] = linear.signatures[:, : len(problem.places.sites)]
     signatures[:, junctions] = np.where(np.isnan(secants), signatures[:, junctions], secants)
     signatures = problem.places.signatures(signatures)
     return replace(fit, linear=replace(linear, signatures=signatures), is_curved=True)
@@ -150,7 +152,7 @@ def _round(problem: Problem, state: State) -> Fit:
 
 def _relaxed(before: Fit, now: Fit, share: float) -> float:
     """Aitken's rule: a step that turns back on the last one is shortened to match."""
-    spreads = np.sqrt(np.maximum(before.variances, now.variances))
+    spreads = np.sqrt(np.where(now.variances > 0, now.variances, np.inf))
     last, new = ((fit.goal.values - fit.state.values) / spreads for fit in (before, now))
     turn = float(last @ (last - new) / (last @ last + 1e-30))
     return float(np.clip(share / max(turn, 1e-9), _SHORTEST_STEP, 1.0))

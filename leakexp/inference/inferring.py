@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from leakexp.inference.checking import checked
+from leakexp.inference.checking import check_places
 from leakexp.inference.fitting import fitted
 from leakexp.inference.posterior import Posterior
 from leakexp.inference.problem import Problem
@@ -26,5 +26,5 @@ def infer(problem: Problem) -> Posterior:
     problem = replace(problem, study=study.corrected(problem.conditions(state)))
     pool = searched(problem, state, rounds - spent)
     pool.rounds += spent
-    pool.replace_best(checked(pool.best[True]))
+    check_places(pool)
     return Posterior(pool)

@@ -108,6 +108,27 @@ def test_a_flow_that_is_slow_to_settle_is_not_a_late_clock():
     assert not timing.clock_lags(times, values, hold, expected).any()
 
 
+def test_waves_at_the_start_of_each_hold_are_not_a_late_clock():
+    times, values, hold = stepped(0, [0, 0])
+    values[[own[0] for own in timing.members(hold)[1:]], 0] += 0.5
+    assert not timing.clock_lags(times, values, hold).any()
+
+
+@pytest.mark.parametrize(("late", "followed"), [(0, True), (40, False)])
+def test_restless_use_is_not_a_crew_that_strayed(late, followed):
+    _, values, hold = stepped(late, [0] * 9)
+    use = signal.lfilter([1], [1, -0.9], np.random.default_rng(5).normal(0, 0.06, values.shape), 0)
+    assert timing.follows_model(hold, values + use, stepped(0, [0] * 9)[1]) == followed
+
+
+@pytest.mark.parametrize(("wanted", "count"), [(3, 7), (20, 20), (500, 36)])
+def test_no_window_spans_both_a_hold_and_a_movement_or_is_too_short(wanted, count):
+    times, _, hold = stepped(0, [0])
+    cut = timing.members(windows.in_stretches(times, hold, wanted).label)
+    assert len(cut) == count and sum(map(len, cut)) == len(times)
+    assert all(len({*hold[own]}) == 1 and 5 * len(own) >= windows.SHORTEST for own in cut)
+
+
 def test_days_are_folded_and_like_hours_merged_unless_other_pumps_ran():
     clock = np.arange(72) * 3600.0
     busy = 1.0 * (clock % 86400 >= 6 * 3600)[:, None]

@@ -39,11 +39,14 @@ def problem(hold):
     return Problem(study, Prior(), places_of(study, np.arange(7), 0.5), FlowPrior(2e-3), 3)
 
 
+@pytest.mark.parametrize("sign", [1, -1])
 @pytest.mark.parametrize("hold", [200, 5], ids=["steady holds", "rigid steps"])
-def test_every_simulated_error_against_finite_differences(hold):
+def test_every_simulated_error_against_finite_differences(hold, sign):
     own, random = problem(hold), np.random.default_rng(0)
     assert own.study.test.run.rigid == (hold == 5)
     state = replace(own.start(), values=random.uniform(0.02, 0.1, len(own.start().values)))
+    for error, span in own.spans.items():
+        state.values[span] *= 5 * sign if error.name in ("demands", "uneven background") else 1
     tangent = own.study.tangent(own.conditions(state))
     for error, span in own.spans.items():
         way = np.zeros(len(state.values))

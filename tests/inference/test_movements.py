@@ -43,3 +43,11 @@ def test_storage_is_what_the_elastic_solver_adds_to_the_inflow():
 )
 def test_short_holds_keep_the_movement_despite_more_demand_but_not_if_late(hold, late, followed):
     assert recording(build("solver", "rigid"), hold, late, 1.06).windows.moving == followed
+
+
+def test_a_movements_rows_are_simulated_in_full_and_not_at_one_instant():
+    rigid = build("solver", "rigid")
+    test, busier = recording(rigid, 64), recording(rigid, 64, demand=1.1)
+    rows = test.simulated(replace(test.nominal, demand=1.1 * test.nominal.demand))
+    assert test.windows.moving
+    np.testing.assert_allclose(rows, test.means(busier.values), atol=1e-4)

@@ -128,7 +128,7 @@ def test_a_narrow_pipe_is_named_with_its_bore():
 def test_a_sound_model_has_nothing_to_check():
     answer = located(grid(), made(grid()))
     assert_found(grid(), answer)
-    assert not named(answer)
+    assert not named(answer) and not answer.details["estimates"]["background_share"]
 
 
 def test_far_more_use_is_measured_and_is_no_leak():
@@ -139,7 +139,9 @@ def test_far_more_use_is_measured_and_is_no_leak():
 
 def test_background_leakage_is_told_from_use_and_from_the_leak():
     street = changed(grid(), demand_factor=0.6, background=np.full(SIZE**2, 0.2e-3 / 57))
-    assert_found(grid(), located(grid(), made(street)))
+    answer = located(grid(), made(street))
+    assert_found(grid(), answer)
+    assert answer.details["estimates"]["background_share"] == pytest.approx(0.4, abs=0.15)
 
 
 def test_a_throttle_may_be_far_from_its_sheet():
