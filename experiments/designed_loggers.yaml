@@ -7,7 +7,7 @@ defaults:
 noise: 0.01
 calibration_error: 0.1
 leak:
-  cases: 96
+  cases: 40
 truth:
   solver: elastic
   valve_error: 0.05
