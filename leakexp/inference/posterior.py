@@ -52,21 +52,17 @@ class Posterior:
 
     @cached_property
     def leak_probability(self) -> float:
-        """From even odds in a good model. The poorer it is, the more that can pass for a leak.
+        """From even odds in a good model. The poorer it is, the more that can pass for a leak,
+        unless its errors cancel against a baseline.
 
         A leak that is both small and lost in the errors is one of the background's.
         """
-        leaking, against = self.pool.best[True], _ODDS_AGAINST * self._neglect
-        # The same faults with no leak are weighed twice: about their own fit, which can bend the
-        # errors to suit it, and about the leak's, which cannot. The truth lies between, but the
-        # second may only strengthen what the first has shown, and only in a good model.
-        twin = leaking.state.hypothesis.changed(None, None, False)
-        own = self.pool.fits[twin].evidence if twin in self.pool.fits else -np.inf
-        halfway = min((own - leaking.scan.sound) / 2, 2 * (leaking.evidence - own))
-        halfway = max(halfway, 0.0) * max(1 - self._neglect, 0.0) if np.isfinite(own) else 0.0
-        without = [w - halfway * (twin in (e.hypothesis, e.source)) for e, w in self._given(False)]
-        odds = log_sum(np.array([w for _, w in self._given(True)])) - against
-        chance = float(expit(odds - log_sum(np.array([-1e300, *without]))))
+        leaking, sound = (
+            log_sum(np.array([-1e300, *(weight for _, weight in self._given(own))]))
+            for own in (True, False)
+        )
+        against = _ODDS_AGAINST * self._neglect * (len(self.pool.problem.study.recordings) == 1)
+        chance = float(expit(leaking - sound - against))
         flows, (strength, match, weights) = self.pool.problem.flows, self._likeliest(self._joint)
         least = np.minimum(_LOST / np.sqrt(strength.clip(1e-30)), flows.typical)
         return chance * float(weights @ flows.beyond(strength, match, least))

@@ -81,15 +81,10 @@ class Pool:
             self.guesses[hypothesis] = guess
 
     def replace_best(self, fit: Fit) -> None:
-        """With the same fit, better scanned. What was guessed from it gains as much."""
+        """With the same fit, better scanned."""
         hypothesis = fit.state.hypothesis
-        gains = fit.scan.logs - self.best[hypothesis.leaking].scan.logs
         self.best[hypothesis.leaking] = fit
         self.fits[hypothesis] = replace(self.fits[hypothesis], scan=fit.scan)
-        for other, guess in self.guesses.items():
-            if guess.source == hypothesis:
-                scan = replace(guess.scan, logs=guess.scan.logs + gains)
-                self.guesses[other] = replace(guess, scan=scan)
 
     def next_state(self) -> State | None:
         """That of the guess with the best prospects, if its error could matter."""

@@ -73,8 +73,8 @@ def test_leaks_are_found_and_the_sets_hold_them():
     answers, doubts = zip(*map(located, usual()), strict=True)
     truths = network.nodes(LEAKS)
     assert np.mean([miss(name, one.node) for name, one in zip(LEAKS, answers, strict=True)]) < 200
-    assert sum(j in one.credible_set for j, one in zip(truths, answers, strict=True)) >= 12
-    assert np.median([len(one.credible_set) for one in answers]) <= 4
+    assert sum(j in one.credible_set for j, one in zip(truths, answers, strict=True)) >= 14
+    assert np.median([len(one.credible_set) for one in answers]) <= 5
     assert all(one.leak_probability > 0.9 and one.explained and not one.others for one in answers)
     assert not any(doubts)
     assert np.median([one.coefficient for one in answers]) == pytest.approx(5e-4, rel=0.1)
@@ -151,7 +151,7 @@ def test_a_leak_beside_a_logger_is_not_taken_for_a_fault_of_that_logger():
         network, ["J245"], 0.33, loggers, links, errors=errors[0], instruments=errors[1]
     )
     answer = build("locator", "bayes").locate(Context(network, prior=Prior(faults=0)), measured)
-    assert network.nodes("J245")[0] in answer.ranking[:3] and len(answer.credible_set) < 20
+    assert network.nodes("J245")[0] in answer.ranking[:3] and len(answer.credible_set) < 15
     assert answer.leak_probability > 0.9 and answer.explained
 
 

@@ -84,7 +84,7 @@ def test_day_by_day_is_one_long_run(leaky):
 def test_a_listed_repair_gives_a_leak_its_end(leaky):
     made, _, _ = leaky
     leak = min((leak for leak in made.leaks if leak.end), key=lambda leak: leak.end)
-    record = first_days(made.record, made.record.seconds(leak.end) / DAY + 2)
+    record = first_days(made.record, made.record.seconds(leak.end) / DAY + 3)
     time = leak.end + timedelta(minutes=7)
     findings, _ = DETECTOR.advance(
         CONTEXT, replace(record, repairs=(Repair(leak.pipe, time),)), State()

@@ -77,7 +77,7 @@ def test_night_tests_from_a_separate_elastic_model(command, tmp_path):
             continue
         assert case["leak_probability"] > 0.9
         assert (
-            distances(network, network.nodes(truth["node"]))[0, network.nodes(case["node"])] < 800
+            distances(network, network.nodes(truth["node"]))[0, network.nodes(case["node"])] < 700
         )
         (low, high), flow = case["flow_interval_lps"], float(truth["flow_lps"])
         assert abs(case["flow_lps"] - flow) < high - low < flow  # 3.3 standard deviations
