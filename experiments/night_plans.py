@@ -125,13 +125,15 @@ class Test:
         return not (pressures[:, ~(pressures[0] < 1)] >= 1).all()
 
     def following(self, found: leakexp.Location) -> "Test":
-        """The second night's, as `data.earlier` would plan it."""
+        """The second night's, as with `data.earlier`: the corrected model serves only its plan."""
         network, suspicion = self.context.network, np.zeros(self.context.network.junction_count)
         suspicion[found.ranking] = found.probabilities
         if found.explained and found.corrections:
             network = parse_network(rewritten(network, **found.corrections), network.name)
         loggers = sum(not sensor.reads_flow for sensor in self.sensors)
-        return Test.planned(replace(self.context, network=network, suspicion=suspicion), loggers)
+        suspecting = replace(self.context, suspicion=suspicion)
+        test = Test.planned(replace(suspecting, network=network), loggers)
+        return replace(test, context=suspecting)
 
 
 def row(name: str, entries: list[dict[str, Any]]) -> None:

@@ -94,7 +94,9 @@ class Job:
 
     @cached_property
     def network(self) -> Network:
-        network = self.earlier.network if self.earlier else self.source.load()
+        # A locator would trust an earlier test's corrections, and take their errors for a leak.
+        corrected = self.earlier if name_of(self.task) == "plan" else None
+        network = corrected.network if corrected else self.source.load()
         if (crs := self.settings.report.crs) and (warning := crs_warning(network, crs)):
             warn(warning)
         return interruptible(network) if self.settings.planning.max_interruption else network

@@ -1,6 +1,7 @@
 """From a model to a plan, and from the plan's own files to a leak."""
 
 import html
+import shutil
 from pathlib import Path
 
 import pandas as pd
@@ -54,6 +55,10 @@ def test_a_district_with_one_inlet_from_plan_to_leak_and_a_second_night(command)
     (second,) = carried_out(again, "data.earlier=null", "seed=1").result["cases"]
     assert second["node"] == "J18"
     assert second["ranking"][0]["probability"] > case["ranking"][0]["probability"] - 0.01
+
+    # Only the plan relies on the first night's corrections.
+    shutil.copy("district.inp", first.folder / "corrected.inp")
+    assert carried_out(again, "data.earlier=null", "seed=1").result["cases"] == [second]
 
 
 def branches():
